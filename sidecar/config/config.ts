@@ -1,0 +1,94 @@
+import type { Dependency } from "../../compiler/model.js";
+import type { Route } from "../routes/route.js";
+import type { Address, StoreLocation } from "../store/store.js";
+
+/**
+ * A checked config: defaults filled in, `${...}` replaced, files read, durations in milliseconds, sizes in
+ * bytes, paths absolute and app URLs bare origins. Keys are spelt as in the file.
+ */
+export interface Config {
+  readonly app: { readonly id: string; readonly name: string; readonly url: string };
+  readonly listen: Address;
+  readonly upstream: UpstreamConfig;
+  readonly oidc: OidcConfig;
+  readonly store: StoreLocation;
+  /** Newest first. Empty when the file names none, which only a folder store allows. */
+  readonly secret: readonly string[];
+  readonly egress?: Address | undefined;
+  readonly admin?: Address | undefined;
+  /** PEM text. So is every `ca`. */
+  readonly tls?: { readonly cert: string; readonly key: string } | undefined;
+  /** Addresses and CIDR ranges. */
+  readonly trusted_proxies: readonly string[];
+  readonly policies?: string | undefined;
+  readonly session: Readonly<Record<"idle" | "max_age" | "probe" | "token" | "lease", number>>;
+  /** Header names: for the user, and for each claim that the app is told. */
+  readonly identity: { readonly user: string; readonly claims: Readonly<Record<string, string>> };
+  readonly max_body: number;
+  readonly unmapped: "login" | "deny";
+  readonly public: readonly Route[];
+  readonly peers: ReadonlyMap<string, PeerConfig>;
+  readonly clients: ReadonlyMap<string, ClientConfig>;
+  readonly items: ReadonlyMap<string, ItemConfig>;
+  readonly log: { readonly level: "debug" | "info" | "warn" | "error" | "silent" };
+}
+
+export interface UpstreamConfig {
+  /** An origin. */
+  readonly url: string;
+  readonly timeout: number;
+  readonly ca?: string | undefined;
+  readonly preserve_host: boolean;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+export interface OidcConfig {
+  /** Exactly as written: issuers compare as strings. */
+  readonly issuer: string;
+  readonly client_id: string;
+  readonly client_secret: string;
+  readonly user_claim: string;
+  readonly scopes: readonly string[];
+  readonly ca?: string | undefined;
+  /** Whether logout goes on to the provider, or the URL to use where its metadata names none. */
+  readonly end_session: boolean | string;
+}
+
+export interface PeerConfig {
+  readonly url: string;
+  readonly ca?: string | undefined;
+  /** Where an egress call names the user: a header, or a segment of the path after the peer's id, from 1. */
+  readonly user_from?: { readonly header: string } | { readonly path: number } | undefined;
+}
+
+export interface ClientConfig {
+  readonly name: string;
+  readonly redirect_uris: readonly string[];
+  /** Exactly one of `secret` and `jwks`. */
+  readonly secret?: string | undefined;
+  readonly jwks?: { readonly keys: readonly Record<string, unknown>[] } | undefined;
+}
+
+export interface ItemConfig {
+  readonly title: string;
+  readonly public: boolean;
+  readonly owner?: string | undefined;
+  /** An item with no routes has the one right `read`, with an empty list. */
+  readonly rights: ReadonlyMap<string, readonly Route[]>;
+  /** Each `item` is a full `app/item`, local ones too. */
+  readonly depends_on: readonly Dependency[];
+  readonly records?: RecordsConfig | undefined;
+  readonly fields: readonly string[];
+  readonly keep: readonly string[];
+  readonly query: readonly string[];
+}
+
+export interface RecordsConfig {
+  readonly at?: string | undefined;
+  readonly id?: string | undefined;
+  readonly label?: string | undefined;
+  readonly date?: string | undefined;
+  /** How `date` is spelt where it is not ISO 8601. */
+  readonly date_format?: string | undefined;
+  readonly param?: string | undefined;
+}

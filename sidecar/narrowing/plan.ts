@@ -1,0 +1,20 @@
+import type { RecordsConfig } from "../config/config.js";
+
+/** What may leave in one answer: the verdict's narrowing, joined with how the item's bodies are laid out. */
+export interface Plan {
+  /** Where the records are. Absent: the whole body is one record. */
+  readonly records?: RecordsConfig | undefined;
+  /** The route has `records.param`, so the body is one bare record. */
+  readonly single: boolean;
+  /** Dotted paths within a record that are released, with all below them. Absent: every field. */
+  readonly fields?: readonly string[] | undefined;
+  /** Absent: every id. */
+  readonly ids?: ReadonlySet<string> | undefined;
+  /** `YYYY-MM-DD`, inclusive, in UTC. */
+  readonly from?: string | undefined;
+  readonly to?: string | undefined;
+  /** Dotted paths, from the top of the body, that are released from outside the records; or all that is there. */
+  readonly keep: readonly string[] | "all";
+  /** Dotted paths that a site policy withholds, within a record and outside alike. They win over all else. */
+  readonly hide: readonly string[];
+}
