@@ -1,0 +1,42 @@
+# The money manager: a host to Financial, and a requester at the bank and the utilities.
+app: { id: mintoo, name: Mintoo, url: "http://127.0.0.1:4003" }
+listen: 127.0.0.1:4003
+upstream: http://127.0.0.1:4103
+egress: 127.0.0.1:4203 # the app calls its dependencies here
+
+oidc:
+  issuer: http://127.0.0.1:4000
+  client_id: mintoo
+  client_secret: ${MINTOO_OIDC_SECRET}
+
+store: ${MINTOO_STORE} # a folder, or redis://...
+secret: ${MINTOO_SECRET}
+
+# Peers are named in both directions: those that ask, and those that are asked.
+peers:
+  financial: { url: "http://127.0.0.1:4001" }
+  mybank: { url: "http://127.0.0.1:4004" }
+  utilitybills: { url: "http://127.0.0.1:4005" }
+
+items:
+  payment_record:
+    title: Payment record
+    owner: user
+    rights:
+      read: ["GET /users/:user/payments", "GET /users/:user/payments/:payment"]
+    depends_on:
+      - { item: mybank/bank_statement, rights: [read], purpose: To list what you paid from your accounts }
+      - { item: utilitybills/utility_bills, rights: [read], purpose: To list what you paid for your home }
+    records: { at: payments, id: id, label: payee, date: paid_on, param: payment }
+    fields: [id, paid_on, payee, category, amount, account.iban]
+    keep: [currency]
+
+  tax_returns:
+    title: Tax returns
+    owner: user
+    rights:
+      read: ["GET /users/:user/tax-returns"]
+    depends_on: [payment_record] # an item of this app, with the right `read`
+    records: { at: totals, id: category, label: category }
+    fields: [category, amount]
+    keep: [year, currency]

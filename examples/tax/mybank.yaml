@@ -1,0 +1,34 @@
+# The bank: a leaf of the chain. Alice may share single transactions and single fields.
+app: { id: mybank, name: MyBank, url: "http://127.0.0.1:4004" }
+listen: 127.0.0.1:4004
+upstream: http://127.0.0.1:4104
+
+oidc:
+  issuer: http://127.0.0.1:4000
+  client_id: mybank
+  client_secret: ${MYBANK_OIDC_SECRET}
+
+store: ${MYBANK_STORE} # a folder, or redis://...
+secret: ${MYBANK_SECRET}
+
+peers:
+  mintoo: { url: "http://127.0.0.1:4003" }
+
+# A stock OAuth client can ask too, with no sidecar of its own.
+clients:
+  budget-tool:
+    name: Budget tool
+    secret: ${BUDGET_TOOL_SECRET}
+    redirect_uris: ["http://127.0.0.1:4010/cb"]
+
+items:
+  bank_statement:
+    title: Bank statement
+    owner: user
+    rights:
+      read: ["GET /users/:user/statement", "GET /users/:user/statement/:transaction"]
+      annotate: ["PATCH /users/:user/statement/:transaction"]
+    # Where the records are in the answer, and how the consent page names and dates them.
+    records: { at: transactions, id: id, label: payee, date: booked_on, param: transaction }
+    fields: [id, booked_on, payee, category, amount, account.iban, account.name, note]
+    keep: [currency] # `holder` is not listed, so a narrowed answer leaves it out
