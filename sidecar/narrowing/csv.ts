@@ -1,0 +1,108 @@
+import { type Dialect, detectDialect, eachRow, quote, type Row, StrayQuote } from "./csv-rows.js";
+import { unreadable } from "./error.js";
+import type { Fact, Facts } from "./facts.js";
+import { Joiner } from "./joiner.js";
+import type { Sieve } from "./sieve.js";
+
+/** Narrows a table with a header. Gives undefined when one record was due, and no row passes. */
+export function narrowCsv(text: string, sieve: Sieve): string | undefined {
+  try {
+    return narrowTable(detectDialect(text), sieve);
+  } catch (error) {
+    throw error instanceof StrayQuote ? unreadable(error.message) : error;
+  }
+}
+
+/** As `narrowCsv`, for tab-separated values: spreadsheets quote them, but the registered format does not. */
+export function narrowTsv(text: string, sieve: Sieve): string | undefined {
+  const dialect = detectDialect(text, "\t");
+  return narrowTable({ ...dialect, quoting: dialect.text.includes('"') && isQuoted(dialect) }, sieve);
+}
+
+function isQuoted(dialect: Dialect) {
+  let doubtful: number | undefined;
+  try {
+    eachRow(dialect, ({ cells, line }) => {
+      if (cells.some((cell) => cell.includes("\t") && /[\r\n]/.test(cell))) doubtful ??= line;
+    });
+  } catch (error) {
+    if (error instanceof StrayQuote) return false;
+    throw error;
+  }
+  // If the app does not quote, this is several rows, and releasing the one cell would release them all.
+  if (doubtful) throw unreadable(`a quoted TSV value that ends at line ${doubtful} may be several rows`);
+  return true;
+}
+
+interface Columns {
+  readonly count: number;
+  readonly released: readonly number[];
+  readonly facts: readonly (readonly [Fact, number])[];
+}
+
+function narrowTable(dialect: Dialect, { layout, admits }: Sieve) {
+  const lines = new Joiner();
+  let columns: Columns | undefined;
+  let passed = false;
+  eachRow(dialect, (row) => {
+    if (!columns) columns = readHeader(row.cells, layout.names);
+    else if (row.cells.length !== columns.count) {
+      // Its values may have slipped into other columns.
+      throw unreadable(
+        `CSV line ${row.line} has ${row.cells.length} columns, and the header ${columns.count}`,
+      );
+    } else if (admits && !admits(factsOf(row, columns))) return;
+    else passed = true;
+    if (columns.released.length > 0) lines.add(write(row, columns.released, dialect));
+  });
+  return layout.single && admits && !passed ? undefined : lines.text();
+}
+
+const fold = (name: string) => name.trim().toLowerCase().normalize();
+
+function readHeader(cells: readonly string[], { fields, hide, facts }: Sieve["layout"]["names"]): Columns {
+  const header = cells.map(fold);
+  const find = (name: string) => {
+    const index = header.indexOf(fold(name));
+    if (index !== header.lastIndexOf(fold(name))) throw unreadable(`the CSV header has "${name}" twice`);
+    return index;
+  };
+  if (header.length > 1 && header.findLastIndex((name) => name !== "") === 0) {
+    throw unreadable("the CSV body starts with a title, not a header");
+  }
+
+  const granted = fields && new Set(fields.map(find).filter((index) => index >= 0));
+  if (fields?.length && !granted?.size) throw unreadable("the CSV header has none of the granted fields");
+  const hidden = hide.map((path) => `${fold(path)}.`);
+  // A column with no name may be the hidden one.
+  const isHidden = (name: string) => hidden.some((path) => name === "" || `${name}.`.startsWith(path));
+  const released = header.flatMap((name, index) =>
+    (granted?.has(index) ?? true) && !isHidden(name) ? index : [],
+  );
+
+  const found = [...facts].map(([fact, name]) => [fact, find(name)] as const);
+  // The consent page, which alone asks for labels, can do with ids only.
+  const missing = found.find(([fact, index]) => index < 0 && (fact === "id" || !facts.has("label")));
+  if (missing)
+    throw unreadable(`the CSV header has no column "${facts.get(missing[0])}" (records.${missing[0]})`);
+  return { count: header.length, released, facts: found.filter(([, index]) => index >= 0) };
+}
+
+function factsOf({ cells, quoted }: Row, columns: Columns) {
+  const facts: Facts = {};
+  for (const [fact, index] of columns.facts)
+    facts[fact] = quoted[index] ? cells[index] : cells[index]?.trim();
+  return facts;
+}
+
+function write(
+  { cells, quoted }: Row,
+  released: readonly number[],
+  { delimiter, newline, quoting }: Dialect,
+) {
+  const line = released
+    .map((index) => (quoted[index] ? quote(cells[index] ?? "") : cells[index]))
+    .join(delimiter);
+  // A lone empty value would read as a blank line, and its record would be lost.
+  return (line === "" && quoting ? '""' : line) + newline;
+}

@@ -1,0 +1,56 @@
+/** The values by which a record is chosen or shown. */
+export type Fact = "id" | "date" | "label";
+
+/** A record's facts as text. One that is missing or ambiguous is undefined. */
+export type Facts = Partial<Record<Fact, string | undefined>>;
+
+/** A node in the trie of the paths at which a record holds its facts. */
+export interface Probe {
+  readonly below: Map<string, Probe>;
+  /** The facts whose path ends here. */
+  readonly here: Fact[];
+  /** The facts whose path ends here or further down. */
+  readonly through: Fact[];
+}
+
+/** Builds the trie for the dotted path of each fact. */
+export function probeFor(paths: ReadonlyMap<Fact, string>): Probe {
+  const empty = (): Probe => ({ below: new Map(), here: [], through: [] });
+  const root = empty();
+  for (const [fact, path] of paths) {
+    let node = root;
+    for (const key of path.split(".")) {
+      const next = node.below.get(key) ?? empty();
+      node.below.set(key, next);
+      next.through.push(fact);
+      node = next;
+    }
+    node.here.push(fact);
+  }
+  return root;
+}
+
+/**
+ * Gathers one record's facts. Parsers disagree on which of two equal keys counts, so a fact whose path is taken
+ * twice has no value: a record cannot pass under one id and be read under another.
+ */
+export class Findings {
+  readonly facts: Facts = { id: undefined, date: undefined, label: undefined };
+  private readonly visited: Probe[] = [];
+
+  /** Steps to a key. Gives undefined where there is nothing (more) to find. */
+  enter(parent: Probe, key: string): Probe | undefined {
+    const probe = parent.below.get(key);
+    if (!probe) return undefined;
+    if (!this.visited.includes(probe)) {
+      this.visited.push(probe);
+      return probe;
+    }
+    for (const fact of probe.through) this.facts[fact] = undefined;
+    return undefined;
+  }
+
+  found(probe: Probe, text: string | undefined) {
+    for (const fact of probe.here) this.facts[fact] = text;
+  }
+}

@@ -1,0 +1,150 @@
+import { unreadable } from "./error.js";
+import { Findings, type Probe } from "./facts.js";
+import { Joiner } from "./joiner.js";
+import { JsonScanner } from "./json-scanner.js";
+import { Selection } from "./selection.js";
+import type { Sieve } from "./sieve.js";
+
+/** Narrows a JSON text. Gives undefined when it is one record, and that record is excluded. */
+export function narrowJson(text: string, sieve: Sieve): string | undefined {
+  const json = new JsonScanner(text);
+  const walk = new JsonWalk(json, sieve);
+  const released = sieve.layout.single ? walk.single() : walk.envelope();
+  json.end();
+  return released;
+}
+
+/** Narrows JSON lines, each of which is a record. Gives undefined when one record was due, and none passes. */
+export function narrowNdjson(text: string, sieve: Sieve): string | undefined {
+  const lines = new Joiner();
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const newline = text.indexOf("\n", start);
+    const end = newline < 0 ? text.length : newline;
+    const line = text.slice(start, end);
+    start = end + 1;
+    if (line.trim() === "") continue;
+    const json = new JsonScanner(line, number);
+    const released = new JsonWalk(json, sieve).entry();
+    json.end();
+    if (released !== undefined) lines.add(`${released}\n`);
+  }
+  return lines.empty && sieve.layout.single && sieve.admits ? undefined : lines.text();
+}
+
+/** Each method reads one value, and gives what is released of it, if anything. */
+class JsonWalk {
+  private listFound = false;
+
+  constructor(
+    private readonly json: JsonScanner,
+    private readonly sieve: Sieve,
+  ) {}
+
+  single() {
+    if (!this.admitted()) return undefined;
+    const released = this.value(this.sieve.layout.record);
+    if (released === undefined) throw unreadable("the JSON body is a bare value, which has no fields");
+    return released;
+  }
+
+  envelope() {
+    const released = this.value(this.sieve.layout.outside);
+    // Without the list, the body is not laid out as the config says, and the records may be anywhere in it.
+    if (!this.listFound) throw unreadable("the JSON body has no list at records.at");
+    return released;
+  }
+
+  /** An element of the list: a record, or a further list of them. */
+  entry(): string | undefined {
+    if (this.json.peek() !== "array")
+      return this.admitted() ? this.value(this.sieve.layout.record) : undefined;
+    const list = this.list();
+    // Emptied groups would count the records that were left out.
+    return list === "[]" && this.sieve.admits ? undefined : list;
+  }
+
+  private list() {
+    const { json } = this;
+    const entries = new Joiner(",");
+    for (let more = json.open(); more; more = json.next("array")) {
+      const released = this.entry();
+      if (released !== undefined) entries.add(released);
+    }
+    return `[${entries.text()}]`;
+  }
+
+  /** Reads a record for its facts, and goes back to its start if it passes. */
+  private admitted() {
+    const { json } = this;
+    const { admits, layout } = this.sieve;
+    if (!admits) return true;
+    const start = json.position;
+    const findings = new Findings();
+    this.find(layout.probe, findings);
+    if (!admits(findings.facts)) return false;
+    json.position = start;
+    return true;
+  }
+
+  /** Arrays are not entered: a record has one id and one date. */
+  private find(probe: Probe, findings: Findings) {
+    const { json } = this;
+    if (json.peek() !== "object") {
+      findings.found(probe, json.stringOrNumber());
+      return;
+    }
+    for (let more = json.open(); more; more = json.next("object")) {
+      const next = findings.enter(probe, json.key());
+      if (next) this.find(next, findings);
+      else json.skip();
+    }
+  }
+
+  private value(selection: Selection): string | undefined {
+    const { json } = this;
+    if (selection === Selection.everything) return json.source();
+    if (selection.records === "here") return this.records();
+    const kind = json.peek();
+    if (kind !== "scalar") return kind === "object" ? this.object(selection) : this.array(selection);
+    const source = json.source();
+    return selection.open ? source : undefined;
+  }
+
+  private records() {
+    const { json } = this;
+    this.listFound = true;
+    if (json.peek() === "array") return this.list();
+    // Go, among others, writes an empty list as null.
+    if (json.source() === "null") return "null";
+    throw unreadable("the JSON body has no list where records.at says (with no `at`, it must be an array)");
+  }
+
+  private object(selection: Selection) {
+    const { json } = this;
+    const members = new Joiner(",");
+    for (let more = json.open(); more; more = json.next("object")) {
+      const child = selection.child(json.key());
+      if (child === Selection.nothing) {
+        json.skip();
+        continue;
+      }
+      const key = json.keySource();
+      const released = this.value(child);
+      if (released !== undefined && !child.hidden) members.add(`${key}:${released}`);
+    }
+    return `{${members.text()}}`;
+  }
+
+  private array(selection: Selection) {
+    const { json } = this;
+    const elements = new Joiner(",");
+    let more = json.open();
+    // No groups, so no lists within them.
+    if (!more && selection.records) this.listFound = true;
+    for (; more; more = json.next("array")) {
+      const released = this.value(selection);
+      if (released !== undefined) elements.add(released);
+    }
+    return `[${elements.text()}]`;
+  }
+}

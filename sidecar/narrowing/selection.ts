@@ -1,0 +1,63 @@
+/** What is released at one place in a body and below it: a node in a trie of dotted paths. */
+export class Selection {
+  private readonly below = new Map<string, Selection>();
+  /** The records are at this place, or somewhere below it. */
+  records: "here" | "below" | undefined;
+  /** The place is withheld, and is in the trie only because the records must still be found. */
+  hidden = false;
+
+  /** `open`: a value at this place is released, and so is every key that the trie does not name. */
+  private constructor(readonly open: boolean) {}
+
+  static readonly nothing = new Selection(false);
+  static readonly everything = new Selection(true);
+
+  /**
+   * Releases the `granted` paths less the `hidden` ones. The place `at` is marked as the records' own, so no
+   * granted path reaches into it. A place with no exception below it is `nothing` or `everything` itself.
+   */
+  static of(granted: readonly string[] | "all", hidden: readonly string[], at?: readonly string[]) {
+    const split = (paths: readonly string[]) => paths.map((path) => path.split("."));
+    return Selection.build(granted === "all" ? [[]] : split(granted), split(hidden), at);
+  }
+
+  private static build(granted: Paths, hidden: Paths, at: readonly string[] | undefined): Selection {
+    if (hidden.some((path) => path.length === 0)) {
+      return at ? Object.assign(Selection.build([], [], at), { hidden: true }) : Selection.nothing;
+    }
+    const open = granted.some((path) => path.length === 0);
+    if (!at && granted.length === 0) return Selection.nothing;
+    if (!at && open && hidden.length === 0) return Selection.everything;
+
+    const node = new Selection(open);
+    if (at) node.records = at.length === 0 ? "here" : "below";
+    for (const [key] of [...(open ? hidden : granted), at ?? []]) {
+      if (key === undefined || node.below.has(key)) continue;
+      const rest = at?.[0] === key ? at.slice(1) : undefined;
+      node.below.set(key, Selection.build(open ? [[]] : under(key, granted), under(key, hidden), rest));
+    }
+    return node;
+  }
+
+  /**
+   * The selection under a key. A key that holds a dot may be one name or a flattened path, so it gets what both
+   * readings allow: no dotted path grants it, and a dotted path can hide it.
+   */
+  child(key: string): Selection {
+    const named = this.below.get(key);
+    if (named) return named;
+    if (!this.open) return Selection.nothing;
+    if (this.below.size === 0 || !key.includes(".")) return Selection.everything;
+    let place: Selection = this;
+    for (const part of key.split(".")) {
+      place = place.child(part);
+      if (place.records === "here") break;
+    }
+    return place.records ? Selection.nothing : place;
+  }
+}
+
+type Paths = readonly (readonly string[])[];
+
+const under = (key: string, paths: Paths) =>
+  paths.filter((path) => path[0] === key).map((path) => path.slice(1));

@@ -1,0 +1,102 @@
+import { LRUCache } from "lru-cache";
+import type { RecordsConfig } from "../config/config.js";
+import { type DayReader, dayReader } from "./dates.js";
+import { type Fact, type Facts, type Probe, probeFor } from "./facts.js";
+import type { Plan } from "./plan.js";
+import { Selection } from "./selection.js";
+
+/** The part of a plan that many requests share, compiled. */
+interface Layout {
+  /** The whole body is one record. */
+  readonly single: boolean;
+  /** From the top of a body that is a list. */
+  readonly outside: Selection;
+  /** From the top of a record. */
+  readonly record: Selection;
+  readonly probe: Probe;
+  readonly day: DayReader;
+  /** What `record` and `probe` were built from, for tables, whose columns do not nest. */
+  readonly names: {
+    readonly fields: readonly string[] | undefined;
+    readonly hide: readonly string[];
+    readonly facts: ReadonlyMap<Fact, string>;
+  };
+}
+
+/** What each format's reader is given. */
+export interface Sieve {
+  readonly layout: Layout;
+  /** Asked once for each record, in order. Undefined: every record passes. */
+  readonly admits: ((facts: Facts) => boolean) | undefined;
+}
+
+/** One line of the consent page's list. */
+export interface ListedRecord {
+  readonly id: string;
+  readonly label: string;
+  /** `YYYY-MM-DD`, in UTC. */
+  readonly date?: string;
+}
+
+/** The sieve that lets through what a plan releases. */
+export function sieveFor(plan: Plan): Sieve {
+  const { ids, from, to } = plan;
+  const dated = from !== undefined || to !== undefined;
+  const wanted: Fact[] = [];
+  if (ids) wanted.push("id");
+  if (dated) wanted.push("date");
+  const layout = layoutFor(plan, wanted);
+
+  const admits = ({ id, date }: Facts) => {
+    if (ids && !(id && ids.has(id))) return false;
+    if (!dated) return true;
+    const day = date && layout.day(date);
+    return !!day && (from === undefined || day >= from) && (to === undefined || day <= to);
+  };
+  return { layout, admits: wanted.length > 0 ? admits : undefined };
+}
+
+/** A sieve that lets nothing through, and adds each record that has an id to `listed`. */
+export function listingSieve(records: RecordsConfig, listed: ListedRecord[]): Sieve {
+  const layout = layoutFor({ records, single: false, fields: [], keep: [], hide: [] }, [
+    "id",
+    "label",
+    "date",
+  ]);
+  const admits = ({ id, label, date }: Facts) => {
+    const day = date && layout.day(date);
+    if (id) listed.push({ id, label: label?.trim() || id, ...(day ? { date: day } : {}) });
+    return false;
+  };
+  return { layout, admits };
+}
+
+const layouts = new LRUCache<string, Layout>({ max: 1000 });
+
+/** Keyed by content, because each request brings a new plan. Ids and dates stay out, so consents share layouts. */
+function layoutFor(plan: Plan, wanted: readonly Fact[]): Layout {
+  const key = JSON.stringify([plan.records, plan.single, plan.fields, plan.keep, plan.hide, wanted]);
+  let layout = layouts.get(key);
+  if (!layout) {
+    layout = compile(plan, wanted);
+    layouts.set(key, layout);
+  }
+  return layout;
+}
+
+function compile({ records, single, fields, keep, hide }: Plan, wanted: readonly Fact[]): Layout {
+  const facts = new Map<Fact, string>();
+  for (const fact of wanted) if (records?.[fact]) facts.set(fact, records[fact]);
+  // A hidden path that runs from the top of the body into the records hides that field of each record.
+  const prefix = `${records?.at ?? ""}.`;
+  const inward = hide.filter((path) => path.startsWith(prefix)).map((path) => path.slice(prefix.length));
+  const hidden = [...hide, ...inward];
+  return {
+    single: single || !records,
+    outside: Selection.of(keep, hide, records?.at ? records.at.split(".") : []),
+    record: Selection.of(fields ?? "all", hidden),
+    probe: probeFor(facts),
+    day: dayReader(records?.date_format),
+    names: { fields: fields && [...fields], hide: hidden, facts },
+  };
+}

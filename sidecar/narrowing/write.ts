@@ -1,0 +1,157 @@
+import { type Body, decompressWithin } from "./body.js";
+import { CannotNarrow, MAX_DEPTH, tooDeep, unreadable } from "./error.js";
+import { JsonScanner } from "./json-scanner.js";
+import { type MediaType, parseMediaType } from "./media-type.js";
+import { decodeText } from "./text.js";
+
+/** A write's body, and what it would change. */
+export interface InspectedWrite {
+  /**
+   * The distinct paths written, as lists of keys: each leaf, and each array, since replacing an array replaces
+   * every field of its elements. A key with a dot is given both as one key and as a path.
+   */
+  readonly paths: string[][];
+  /** The scalars written to each top-level key, directly or in an array. JSON's `null` and `true` are their text. */
+  readonly top: Map<string, string[]>;
+  /** What was checked, in UTF-8 and uncompressed. Forward this, and not the original. */
+  readonly bytes: Uint8Array;
+  readonly contentType: string;
+}
+
+/** The paths go to a policy as input, and each repeats the keys above it, so their number and length are bounded. */
+const MAX_PATHS = 10_000;
+const MAX_PATH_LENGTH = 1024;
+
+/** Reads a JSON object or a form. Throws `CannotNarrow` for all else, and for what an app could read another way. */
+export function inspectWrite(body: Body, maxBody: number): InspectedWrite {
+  const type = parseMediaType(body.contentType);
+  // A JSON Patch names its paths in its values, and apps that match types by substring would see a form in the rest.
+  const isJson = type.format === "json" && !/json-patch|urlencoded|form-data/.test(type.essence);
+  if (!isJson && type.format !== "form")
+    throw unreadable("a constrained write must be a JSON object or a form");
+  const text = decodeText(decompressWithin(body, maxBody), type);
+  const written = new Written();
+  const checked = isJson ? readJson(text, written) : readForm(text, type, written);
+  return {
+    paths: [...written.paths.values()],
+    top: written.top,
+    bytes: Buffer.from(checked),
+    contentType: type.charset ? `${type.essence}; charset=utf-8` : type.essence,
+  };
+}
+
+class Written {
+  readonly paths = new Map<string, string[]>();
+  readonly top = new Map<string, string[]>();
+
+  path(keys: readonly string[]) {
+    if (keys.length === 0 || !this.add(keys)) return;
+    // Some apps read "a.b" as a path, some as one name, and PHP as "a_b": it passes only where all would.
+    const parts = keys.flatMap((key) => key.split("."));
+    this.add(parts);
+    if (
+      parts.some(
+        (part, index) => part === "__proto__" || (part === "prototype" && parts[index - 1] === "constructor"),
+      )
+    ) {
+      throw unreadable("the write has a key that names a prototype");
+    }
+  }
+
+  value(key: string, text: string) {
+    const values = this.top.get(key);
+    if (values) values.push(text);
+    else this.top.set(key, [text]);
+  }
+
+  private add(keys: readonly string[]) {
+    // No key holds a control character.
+    const name = keys.join("\n");
+    if (this.paths.has(name)) return false;
+    if (this.paths.size === MAX_PATHS)
+      throw new CannotNarrow("too_large", `the write has over ${MAX_PATHS} fields`);
+    this.paths.set(name, [...keys]);
+    return true;
+  }
+}
+
+/** Parsers cut keys short at a NUL, and drop or replace half a surrogate pair. */
+function checkKey(key: string, pathLength: number) {
+  if (/[\p{Cc}\p{Cs}]/u.test(key)) throw unreadable("the write has a key with a control character");
+  if (pathLength > MAX_PATH_LENGTH)
+    throw unreadable(`the write has a path of over ${MAX_PATH_LENGTH} characters`);
+}
+
+function readJson(text: string, written: Written) {
+  const json = new JsonScanner(text);
+  const path: string[] = [];
+
+  const object = (pathLength: number) => {
+    const seen = new Set<string>();
+    for (let more = json.open(); more; more = json.next("object")) {
+      const key = json.key();
+      checkKey(key, pathLength + key.length);
+      // Go and .NET match keys in any letter case.
+      const folded = key.toUpperCase().toLowerCase();
+      if (seen.has(folded)) throw unreadable("the write has the same key twice");
+      seen.add(folded);
+      path.push(key);
+      if (value(pathLength + key.length + 1)) written.path(path);
+      path.pop();
+    }
+    return seen.size === 0;
+  };
+
+  /** Reads a value, and says whether it replaces all that stands at its path. */
+  const value = (pathLength: number): boolean => {
+    const kind = json.peek();
+    if (kind === "object") return object(pathLength);
+    if (kind === "array") {
+      for (let more = json.open(); more; more = json.next("array")) value(pathLength);
+    } else if (path.length === 1) {
+      const source = json.source();
+      written.value(path[0] as string, source.startsWith('"') ? JSON.parse(source) : source);
+    } else json.skip();
+    return true;
+  };
+
+  if (json.peek() !== "object") throw unreadable("a constrained write must be a JSON object or a form");
+  object(0);
+  json.end();
+  return text;
+}
+
+/** Gives the form written anew, with `;` and all else escaped, so that every parser finds the same pairs. */
+function readForm(text: string, { charset }: MediaType, written: Written) {
+  if (charset && !/^utf-?8$/.test(charset) && /[^\0-\x7f]|%[89a-f]/i.test(text)) {
+    throw unreadable("a form with characters outside ASCII must be in UTF-8");
+  }
+  const form = new URLSearchParams();
+  for (const [pair] of text.matchAll(/[^&]+/g)) {
+    const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;
+    const key = unescapeForm(pair.slice(0, equals));
+    const value = unescapeForm(pair.slice(equals + 1));
+    checkKey(key, key.length);
+    // PHP drops the spaces before a name, and each framework mends odd brackets in its own way.
+    if (!/^[^[\] ][^[\]]*(\[[^[\]]*\])*$/.test(key)) throw unreadable("the form has a malformed key");
+    const [name = "", ...inner] = key.replaceAll("]", "").split("[");
+    if (inner.length >= MAX_DEPTH) throw tooDeep();
+    const path = [name];
+    for (const part of inner) {
+      if (/^\d*$/.test(part)) written.path(path);
+      else path.push(part);
+    }
+    written.path(path);
+    if (path.length === 1) written.value(name, value);
+    form.append(key, value);
+  }
+  return form.toString();
+}
+
+function unescapeForm(text: string) {
+  try {
+    return decodeURIComponent(text.replaceAll("+", " "));
+  } catch {
+    throw unreadable("the form has a percent escape that is malformed or not UTF-8");
+  }
+}

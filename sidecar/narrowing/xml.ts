@@ -1,0 +1,180 @@
+import { SaxesParser, type SaxesTagNS } from "saxes";
+import { CannotNarrow, MAX_DEPTH, tooDeep, unreadable } from "./error.js";
+import { Findings, type Probe } from "./facts.js";
+import { Joiner } from "./joiner.js";
+import { Selection } from "./selection.js";
+import type { Sieve } from "./sieve.js";
+import { withoutRemarks, writtenAttributes } from "./xml-source.js";
+
+const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
+const XMLNS = "http://www.w3.org/2000/xmlns/";
+/** A value such as that of `xsi:type="xsd:string"`, which needs its prefix declared too. */
+const QUALIFIED_VALUE = /^\s*([\w.-]+):[\w.-]+\s*$/;
+
+/** Narrows an XML document. Gives undefined when it is one record, and that record is excluded. */
+export function narrowXml(body: string, sieve: Sieve): string | undefined {
+  // Templates often put a blank line before the declaration.
+  const text = body.trimStart();
+  const parser = new SaxesParser({ xmlns: true, defaultXMLVersion: "1.0", forceXMLVersion: true });
+  const walk = new XmlWalk(text, sieve);
+  parser.on("doctype", () => {
+    throw unreadable("the XML body has a DTD");
+  });
+  parser.on("opentag", (tag) => walk.open(tag, parser.position));
+  parser.on("closetag", () => walk.close(parser.position));
+  parser.on("text", (data) => walk.data(data));
+  parser.on("cdata", (data) => walk.data(data));
+  try {
+    parser.write(text).close();
+  } catch (error) {
+    if (error instanceof CannotNarrow) throw error;
+    // The parser's own message quotes the body.
+    throw unreadable(`the body is not well-formed XML at line ${parser.line}, column ${parser.column}`);
+  }
+  return walk.released && (/^<\?xml\s/.test(text) ? DECLARATION : "") + walk.released;
+}
+
+/** An element that has been opened and not yet closed. */
+interface Element {
+  readonly tag: SaxesTagNS;
+  /** Where its start tag begins. */
+  readonly start: number;
+  readonly selection: Selection;
+  readonly isRecord: boolean;
+  /** It is written out, unless it is a record that does not pass. */
+  readonly wanted: boolean;
+  readonly probe: Probe | undefined;
+  readonly content: Joiner;
+  /** The namespace prefixes that its released content uses and does not declare. */
+  prefixes: Set<string> | undefined;
+  /** Its decoded text, where that is a fact. */
+  value: string;
+  hasChildren: boolean;
+}
+
+class XmlWalk {
+  released: string | undefined;
+  private readonly stack: Element[] = [];
+  private findings = new Findings();
+  /** Where the latest tag ended. */
+  private mark = 0;
+  private listFound = false;
+  /** An element on the way to the records was released whole, other than for the records in it. */
+  private listSurroundingsOpen = false;
+
+  constructor(
+    private readonly text: string,
+    private readonly sieve: Sieve,
+  ) {}
+
+  open(tag: SaxesTagNS, end: number) {
+    if (this.stack.length === MAX_DEPTH) throw tooDeep();
+    const { layout, admits } = this.sieve;
+    const parent = this.stack.at(-1);
+    const start = this.passTag(parent, end);
+    let selection = layout.outside;
+    let isRecord = layout.single;
+    if (parent) {
+      parent.hasChildren = true;
+      selection = parent.selection.child(tag.local);
+      // With no `at`, the root's children are the records.
+      isRecord = selection.records === "here" || parent.selection.records === "here";
+    }
+
+    const wanted = !selection.hidden && (isRecord || selection !== Selection.nothing);
+    let probe = parent?.probe && this.findings.enter(parent.probe, tag.local);
+    if (isRecord) {
+      this.listFound = true;
+      this.findings = new Findings();
+      probe = admits && layout.probe;
+      selection = layout.record;
+    }
+    if (probe) this.findAttributes(tag, probe);
+    if (selection.records && selection.open) this.listSurroundingsOpen = true;
+    const content = new Joiner();
+    this.stack.push({
+      tag,
+      start,
+      selection,
+      isRecord,
+      wanted,
+      probe,
+      content,
+      prefixes: undefined,
+      value: "",
+      hasChildren: false,
+    });
+  }
+
+  data(data: string) {
+    const element = this.stack.at(-1);
+    if (element?.probe?.here.length) element.value += data;
+  }
+
+  close(end: number) {
+    const element = this.stack.pop() as Element;
+    const { tag, selection, probe } = element;
+    const parent = this.stack.at(-1);
+    if (!tag.isSelfClosing) this.passTag(element, end);
+    if (probe && !element.hasChildren) this.findings.found(probe, element.value.trim());
+    if (selection.records && !element.hasChildren) this.listFound = true;
+    if (element.isRecord && this.sieve.admits?.(this.findings.facts) === false) return;
+
+    if (!parent) {
+      // An empty list and a list under another name look alike, and the second must not pass as "all the rest".
+      const lost = this.listSurroundingsOpen && !this.listFound;
+      const bare = { selection: Selection.nothing, content: new Joiner(), prefixes: undefined };
+      this.released = this.write(lost ? { ...element, ...bare } : element, new Set());
+    } else if (element.wanted) {
+      parent.prefixes ??= new Set();
+      parent.content.add(this.write(element, parent.prefixes));
+    }
+  }
+
+  /** Takes the text before the tag that ends at `end` into the element that holds it, and gives the tag's start. */
+  private passTag(holder: Element | undefined, end: number) {
+    const start = this.text.lastIndexOf("<", end - 1);
+    // The white space between records would count those that were left out.
+    if (start > this.mark && holder?.selection.open && !(holder.selection.records && this.sieve.admits)) {
+      const content = withoutRemarks(this.text.slice(this.mark, start));
+      holder.content.add(content);
+      const prefix = content.includes(":") && QUALIFIED_VALUE.exec(content)?.[1];
+      if (prefix) holder.prefixes = (holder.prefixes ?? new Set<string>()).add(prefix);
+    }
+    this.mark = end;
+    return start;
+  }
+
+  private findAttributes(tag: SaxesTagNS, probe: Probe) {
+    for (const { local, uri, value } of Object.values(tag.attributes)) {
+      const found = uri !== XMLNS && this.findings.enter(probe, `@${local}`);
+      if (found) this.findings.found(found, value);
+    }
+  }
+
+  /** Writes an element, and adds the prefixes that it leaves undeclared to `needed`. */
+  private write({ tag, start, selection, content, prefixes }: Element, needed: Set<string>) {
+    const written = writtenAttributes(this.text, start + 1 + tag.name.length);
+    const used = (prefixes ?? new Set<string>()).add(tag.prefix);
+    let attributes = "";
+    for (const [name, quoted] of written) {
+      const attribute = tag.attributes[name];
+      if (!attribute || attribute.uri === XMLNS || !selection.child(`@${attribute.local}`).open) continue;
+      attributes += ` ${name}=${quoted}`;
+      if (attribute.prefix) used.add(attribute.prefix);
+      const prefix = QUALIFIED_VALUE.exec(attribute.value)?.[1];
+      if (prefix) used.add(prefix);
+    }
+    // An unused declaration tells of what was left out.
+    let declarations = "";
+    for (const [name, quoted] of written) {
+      const declares = tag.attributes[name]?.uri === XMLNS;
+      if (declares && used.delete(name.slice("xmlns:".length))) declarations += ` ${name}=${quoted}`;
+    }
+    for (const prefix of used) needed.add(prefix);
+
+    const head = `<${tag.name}${declarations}${attributes}`;
+    const asWritten = selection === Selection.everything && !tag.isSelfClosing;
+    return content.empty && !asWritten ? `${head}/>` : `${head}>${content.text()}</${tag.name}>`;
+  }
+}
