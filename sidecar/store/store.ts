@@ -56,6 +56,7 @@ export type StoreLocation =
       readonly kind: "sentinel";
       readonly sentinels: readonly Address[];
       readonly name: string;
+      readonly sentinel_password?: string | undefined;
     } & RedisAccess)
   | ({ readonly kind: "cluster"; readonly nodes: readonly Address[] } & RedisAccess);
 

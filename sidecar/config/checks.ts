@@ -1,0 +1,82 @@
+import { hostOf } from "../../compiler/model.js";
+import type { Address } from "../store/store.js";
+import type { Config } from "./config.js";
+import { keyOf, type Path, type Problem } from "./error.js";
+import { checkItems } from "./items.js";
+import { foldHeader } from "./values.js";
+
+/** The top-level keys that passed the schema. One that failed is absent; one left out is there as undefined. */
+type Passed = Partial<Config>;
+
+/** The rules that span keys. Each waits until the keys that it needs are sound, so one slip is told once. */
+export function* crossCheck(config: Passed): Iterable<Problem> {
+  const { app, items, peers, session, store, secret } = config;
+  if (app && items && peers) yield* checkItems({ app, items, peers });
+  yield* checkIds(config);
+  yield* checkEgress(config);
+  yield* checkListeners(config);
+  yield* checkHeaders(config);
+  if (session && session.idle > session.max_age) {
+    yield {
+      path: ["session", "idle"],
+      message: "is longer than session.max_age. Set it to max_age or less.",
+    };
+  }
+  if (store && store.kind !== "folder" && secret?.length === 0) {
+    const message =
+      "is Redis, which needs a secret. Add secret, of 32 or more characters, the same on every replica.";
+    yield { path: ["store"], message };
+  }
+}
+
+function* checkIds({ app, peers, clients }: Passed): Iterable<Problem> {
+  for (const [key, ids] of Object.entries({ peers, clients })) {
+    if (app && ids?.has(app.id))
+      yield { path: [key, app.id], message: "is this app's own id. Remove or rename it." };
+  }
+  for (const id of clients?.keys() ?? []) {
+    if (peers?.has(id))
+      yield { path: ["clients", id], message: "is also the id of a peer. Rename the client." };
+  }
+}
+
+function* checkEgress(config: Passed): Iterable<Problem> {
+  if (!("egress" in config) || config.egress) return;
+  for (const [name, { depends_on }] of config.items ?? []) {
+    const index = depends_on.findIndex(({ item }) => hostOf(item) !== config.app?.id);
+    if (index < 0) continue;
+    const message = "is at a peer, which the app can call only through egress. Add egress: 127.0.0.1:8081.";
+    yield { path: ["items", name, "depends_on", index], message };
+    return;
+  }
+}
+
+function overlap(a: Address, b: Address): boolean {
+  const hosts = [a, b].map(({ host }) => host.toLowerCase().replace(/^localhost$/, "127.0.0.1"));
+  return a.port === b.port && (hosts[0] === hosts[1] || hosts.includes("0.0.0.0") || hosts.includes("::"));
+}
+
+function* checkListeners({ listen, egress, admin }: Passed): Iterable<Problem> {
+  const taken: [string, Address][] = [];
+  for (const [key, address] of Object.entries({ listen, egress, admin })) {
+    if (!address) continue;
+    const [other] = taken.find(([, each]) => overlap(each, address)) ?? [];
+    if (other) yield { path: [key], message: `is the same address as ${other}. Give each its own port.` };
+    taken.push([key, address]);
+  }
+}
+
+function* checkHeaders({ identity, upstream }: Passed): Iterable<Problem> {
+  if (!identity) return;
+  const uses: (readonly [string, Path])[] = [
+    [identity.user, ["identity", "user"]],
+    ...Object.entries(identity.claims).map(([claim, name]) => [name, ["identity", "claims", claim]] as const),
+    ...Object.keys(upstream?.headers ?? {}).map((name) => [name, ["upstream", "headers", name]] as const),
+  ];
+  const taken = new Map<string, Path>();
+  for (const [name, path] of uses) {
+    const other = taken.get(foldHeader(name));
+    if (other) yield { path, message: `is the same header as ${keyOf(other)}. Give each its own.` };
+    else taken.set(foldHeader(name), path);
+  }
+}

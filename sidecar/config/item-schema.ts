@@ -1,0 +1,67 @@
+import { z } from "zod";
+import { type Dependency, NAME } from "../../compiler/model.js";
+import { field, flag, name, named, route, some, text } from "./values.js";
+
+const itemReference = z.string().refine((value) => {
+  const names = value.split("/");
+  return names.length <= 2 && names.every((each) => NAME.test(each));
+}, "does not name an item. Write item for one of this app's, or peer/item.");
+
+const dependency = z.union([
+  itemReference.transform((item): Dependency => ({ item, rights: ["read"] })),
+  z.strictObject({
+    item: itemReference.describe("The item that is needed, as `item` or `peer/item`."),
+    rights: some(name).prefault(["read"]).describe("The rights that are needed on it."),
+    for: some(name)
+      .optional()
+      .describe("Which of this item's rights may use the dependency. Needed for any right but `read`."),
+    purpose: text.optional().describe("Why it is needed, as the consent page tells the user."),
+  }),
+]);
+
+const records = z.strictObject({
+  at: field
+    .optional()
+    .describe(
+      "The dotted path to the list; in XML, from below the root to the repeated element. Without it, a top-level array, or rows.",
+    ),
+  id: field.optional().describe("The field that identifies a record. In XML, `@id` is an attribute."),
+  label: field.optional().describe("The field that names a record on the consent page."),
+  date: field.optional().describe("The field that a date range applies to."),
+  date_format: text.optional().describe("How `date` is spelt, where it is not ISO 8601."),
+  param: text
+    .optional()
+    .describe("The route parameter that holds a record's id. Such a route returns one record."),
+});
+
+/** One entry of `items`, as written: its title may be absent, and a local dependency has no app yet. */
+export const itemSchema = z.strictObject({
+  title: text.optional().describe("What the user sees the item called. Defaults to its name."),
+  public: flag.prefault(false).describe("Whether anyone may have the item, with no login and no consent."),
+  owner: text
+    .optional()
+    .describe(
+      "The route parameter that must equal the user. Without it, the app goes by the identity header.",
+    ),
+  rights: named(z.array(route))
+    .optional()
+    .describe(
+      "Each right, by a name of your choice, with its routes. Without any, the item only stands in the graph.",
+    ),
+  depends_on: z
+    .array(dependency)
+    .prefault([])
+    .describe("The items that this one is made from. A bare `item` or `peer/item` means the right `read`."),
+  records: records
+    .optional()
+    .describe("Where the records are in a body. Without it, the whole body is one record."),
+  fields: z
+    .array(field)
+    .prefault([])
+    .describe("The fields of a record that the user can choose from, as dotted paths."),
+  keep: z
+    .array(field)
+    .prefault([])
+    .describe("What a narrowed answer keeps from outside the records, as dotted paths."),
+  query: z.array(text).prefault([]).describe("The query parameters that a narrowed request may use."),
+});

@@ -1,0 +1,89 @@
+import { dirname, resolve } from "node:path";
+import { crossCheck } from "./checks.js";
+import type { Config } from "./config.js";
+import { parseDocument } from "./document.js";
+import { ConfigError, configError, type Problem } from "./error.js";
+import { explain, unknownKey } from "./explain.js";
+import { completeItems, type Model } from "./items.js";
+import { configSchema, type Sections } from "./schema.js";
+import { type Surroundings, substitute } from "./substitute.js";
+import { readTextFile, TextFileError } from "./text.js";
+
+type Env = Surroundings["env"];
+type Key = keyof Sections;
+
+/** Reads and checks a config file, or throws a `ConfigError` that lists its problems. */
+export function loadConfig(file: string, env: Env = process.env): Config {
+  return parseConfig(read(file), { file, env });
+}
+
+/** Checks a config's text, or throws a `ConfigError`. `file` names it in messages and anchors relative paths. */
+export function parseConfig(text: string, { file, env = process.env }: { file: string; env?: Env }): Config {
+  return parseKeys(text, file, env) as Config;
+}
+
+/** Reads and checks only what the item graph needs, so the other keys' secrets and files may be absent. */
+export function loadModel(file: string, env: Env = process.env): Model {
+  return parseKeys(read(file), file, env, ["app", "peers", "items"]) as Model;
+}
+
+function read(file: string): string {
+  try {
+    return readTextFile(file);
+  } catch (error) {
+    throw error instanceof TextFileError ? new ConfigError(error.message) : error;
+  }
+}
+
+/** These may stand with nothing under them, as when their entries are commented out. */
+const COLLECTIONS = new Set([
+  "peers",
+  "clients",
+  "items",
+  "public",
+  "trusted_proxies",
+  "session",
+  "identity",
+  "log",
+]);
+
+/** Returns every key that was asked for, or throws. Each is parsed alone, so a bad one hides no other problem. */
+function parseKeys(text: string, file: string, env: Env, only?: readonly Key[]): Partial<Config> {
+  const { data, lineOf } = parseDocument(text, file);
+  const folder = dirname(resolve(file));
+  const { shape } = configSchema(folder);
+  const problems: Problem[] = Object.keys(data)
+    .filter((key) => !Object.hasOwn(shape, key))
+    .map((key) => unknownKey([], key, data[key]));
+
+  const sections: Partial<Sections> = {};
+  for (const key of only ?? (Object.keys(shape) as Key[])) {
+    const written = data[key] === null && COLLECTIONS.has(key) ? undefined : data[key];
+    const { value, problems: unresolved } = substitute(written, [key], { env, folder });
+    const parsed = shape[key].safeParse(value, { reportInput: true });
+    const invalid = explain(parsed.error?.issues ?? [], [key]);
+    const told = new Set(unresolved.map(({ path }) => JSON.stringify(path)));
+    problems.push(...unresolved, ...invalid.filter(({ path }) => !told.has(JSON.stringify(path))));
+    if (parsed.success && unresolved.length === 0) Object.assign(sections, { [key]: parsed.data });
+  }
+
+  const config = complete(sections);
+  problems.push(...crossCheck(config));
+  if (problems.length === 0) return config;
+  throw configError(
+    file,
+    problems.map((problem) => ({ ...problem, line: lineOf(problem.path) })),
+  );
+}
+
+/** Fills in the defaults that come from other keys. */
+function complete({ items, clients, ...rest }: Partial<Sections>): Partial<Config> {
+  return {
+    ...rest,
+    ...("secret" in rest && { secret: rest.secret ?? [] }),
+    ...(items && rest.app && { items: completeItems(items, rest.app.id) }),
+    ...(clients && {
+      clients: new Map([...clients].map(([id, client]) => [id, { ...client, name: client.name ?? id }])),
+    }),
+  };
+}

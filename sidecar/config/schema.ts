@@ -1,0 +1,234 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { resolve } from "node:path";
+import { z } from "zod";
+import { itemSchema } from "./item-schema.js";
+import { storeSchema } from "./store-schema.js";
+import * as is from "./values.js";
+
+const app = z
+  .strictObject({
+    id: is.name.describe(
+      "The name by which peers know this app. It also names the cookie and the keys in the store.",
+    ),
+    name: is.text.optional().describe("What the user sees the app called. Defaults to `id`."),
+    url: is.appUrl.describe(
+      "The origin at which browsers and peers reach the sidecar; http on loopback only.",
+    ),
+  })
+  .transform(({ id, name = id, url }) => ({ id, name, url }));
+
+const ca = (folder: string, signed: string) =>
+  is
+    .pemFile(folder, "certificate")
+    .optional()
+    .describe(`A PEM file with the private CA that signed ${signed}.`);
+
+function upstream(folder: string) {
+  const long = z.strictObject({
+    url: is.upstreamUrl.describe("The app's origin."),
+    timeout: is.duration
+      // Node's timers fire at once when asked to wait longer.
+      .refine((timeout) => timeout < 2 ** 31, "is too long. Use at most 24d.")
+      .prefault("30s")
+      .describe("How long to wait for the app's answer."),
+    ca: ca(folder, "the app"),
+    preserve_host: is.flag
+      .prefault(true)
+      .describe("Whether the app sees the caller's `Host`, rather than its own."),
+    headers: z
+      .record(is.headerName, is.headerValue)
+      .prefault({})
+      .describe("Headers to add to every request, such as an API key."),
+  });
+  return z.union([is.upstreamUrl.transform((url) => long.parse({ url })), long]);
+}
+
+const scope = is.text.regex(
+  /^[!#-+\--[\]-~]+$/,
+  "is not one scope. List each by itself, as in [openid, email].",
+);
+
+const oidc = (folder: string) =>
+  z.strictObject({
+    issuer: is.issuerUrl.describe("The provider's issuer, exactly as its discovery document spells it."),
+    client_id: is.text.describe("This sidecar's client id at the provider."),
+    client_secret: is.text.describe("That client's secret."),
+    user_claim: is.text
+      .prefault("sub")
+      .describe("The claim that holds the name by which the app knows the user."),
+    scopes: z
+      .array(scope)
+      .refine((scopes) => scopes.includes("openid"), "lacks openid. Add it.")
+      .prefault(["openid", "profile", "email"])
+      .describe("The scopes to ask for at login."),
+    ca: ca(folder, "the provider"),
+    end_session: z
+      .union([is.flag, is.pageUrl])
+      .prefault(true)
+      .describe("Whether logout goes on to the provider, or the URL to use where its metadata names none."),
+  });
+
+// Not `min`, which would have editors flag the short name of a variable.
+const secret = is.text.refine(
+  (value) => value.length >= 32,
+  'is shorter than 32 characters. Make one with "openssl rand -base64 32".',
+);
+const secrets = z.union([secret.transform((one) => [one]), is.some(secret)]);
+
+const tls = (folder: string) =>
+  z
+    .strictObject({
+      cert: is.pemFile(folder, "certificate").describe("A PEM file with the certificate, then its chain."),
+      key: is
+        .pemFile(folder, "private key with no passphrase")
+        .describe("A PEM file with the certificate's private key."),
+    })
+    .transform((pair, context) =>
+      new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key))
+        ? pair
+        : is.refuse(
+            context,
+            "is not the key of tls.cert. Name the key that the certificate was made with.",
+            "key",
+          ),
+    );
+
+const session = z.strictObject({
+  idle: is.duration
+    .prefault("1h")
+    .describe("A login ends when her browser has made no request for this long."),
+  max_age: is.duration.prefault("12h").describe("A login ends at this age, however busy."),
+  probe: is.duration.prefault("1m").describe("How often a login in use is checked with the provider."),
+  token: is.duration.prefault("5m").describe("How long a session token lasts."),
+  lease: is.duration
+    .prefault("30s")
+    .describe("The longest that a revocation at a peer can go unnoticed here."),
+});
+
+const identity = z.strictObject({
+  user: is.headerName.prefault("X-Forwarded-User").describe("The header that names the user."),
+  claims: z
+    .record(z.string(), is.headerName)
+    .prefault({ email: "X-Forwarded-Email" })
+    .describe("Further claims to pass on, each with its header."),
+});
+
+const position = z
+  .string()
+  .regex(/^[1-9]\d{0,2}$/, "is not a position. Count the path's segments from 1.")
+  .meta({ type: "integer", minimum: 1 })
+  .transform(Number);
+
+const userFrom = z
+  .strictObject({
+    header: is.headerName.optional().describe("The header that holds the user."),
+    path: position
+      .optional()
+      .describe("The segment that holds the user, counted from 1 after the peer's id."),
+  })
+  .transform(({ header, path }, context) => {
+    if (header && !path) return { header };
+    if (path && !header) return { path };
+    return is.refuse(context, "does not name one place. Give exactly one of header and path.");
+  });
+
+const peer = (folder: string) =>
+  z.strictObject({
+    url: is.appUrl.describe("The peer's `app.url`."),
+    ca: ca(folder, "the peer"),
+    user_from: userFrom
+      .optional()
+      .describe("Where an egress call names the user, for an app that cannot pass on the context."),
+  });
+
+const client = z
+  .strictObject({
+    name: is.text.optional().describe("What the user sees the client called. Defaults to its id."),
+    redirect_uris: is
+      .some(is.pageUrl)
+      .describe("Where the user may be sent back to. Each must match exactly."),
+    secret: is.text
+      .optional()
+      .describe("The client's secret, sent by HTTP Basic or in the form. Give this or `jwks`."),
+    jwks: z
+      .strictObject({ keys: is.some(is.publicKey).describe("Public JSON Web Keys.") })
+      .optional()
+      .describe("The keys that check the client's `private_key_jwt` assertions."),
+  })
+  .refine(
+    ({ secret, jwks }) => !secret !== !jwks,
+    "needs one way to prove itself. Give exactly one of secret and jwks.",
+  );
+
+const log = z.strictObject({
+  level: z
+    .enum(["debug", "info", "warn", "error", "silent"])
+    .prefault("info")
+    .describe("The least that is logged."),
+});
+
+/** Every key of a config whose relative paths start at `folder`. Rules that span keys are in `checks.ts`. */
+export const configSchema = (folder: string) =>
+  z.strictObject({
+    app: app.describe("This app's id and URL."),
+    listen: is.address
+      .prefault("127.0.0.1:8080")
+      .describe("Where the sidecar listens for browsers and peers."),
+    upstream: upstream(folder).describe("The app behind the sidecar: its origin, or a mapping with `url`."),
+    oidc: oidc(folder).describe("The OpenID provider at which users log in."),
+    store: storeSchema(folder)
+      .prefault("./mauth-data")
+      .describe(
+        "Where logins and consents are kept: a folder, a `redis://` or `rediss://` URL, or a mapping.",
+      ),
+    secret: secrets
+      .optional()
+      .describe(
+        "32 or more characters that protect the keys and tokens in the store. A list rotates, newest first. Required with Redis; made once for a folder store.",
+      ),
+    egress: is.address
+      .optional()
+      .describe("Where the app calls its dependencies. Needed when an item depends on a peer."),
+    admin: is.address.optional().describe("Where `/healthz`, `/readyz` and `/metrics` are served."),
+    tls: tls(folder).optional().describe("Serve https on `listen`."),
+    trusted_proxies: z
+      .array(is.network)
+      .prefault([])
+      .describe("The addresses and CIDR ranges whose `X-Forwarded-*` headers are believed."),
+    policies: is.text
+      .transform((path) => resolve(folder, path))
+      .optional()
+      .describe("A folder of your own Rego, in `package mauth.site`."),
+    session: session.prefault({}).describe("How long logins, tokens and leases last."),
+    identity: identity.prefault({}).describe("How the app is told who the user is."),
+    max_body: is.size.prefault("32MB").describe("The largest body that is narrowed."),
+    unmapped: z
+      .enum(["login", "deny"])
+      .prefault("login")
+      .describe("Whether a route that no item claims needs a login, or is refused."),
+    public: z
+      .array(is.route)
+      .prefault([])
+      .describe("Routes that need no login. An item's routes win over these."),
+    peers: is
+      .named(peer(folder))
+      .prefault({})
+      .describe("The other sidecars that this one asks or answers, by their `app.id`."),
+    clients: is
+      .named(client)
+      .prefault({})
+      .describe("The stock OAuth clients that may ask for consent, by client id."),
+    items: is.named(itemSchema).prefault({}).describe("The data that users can delegate, by name."),
+    log: log.prefault({}).describe("Logging."),
+  });
+
+/** Each top-level key's value, once it has passed the schema. */
+export type Sections = z.output<ReturnType<typeof configSchema>>;
+
+/** The JSON Schema (draft 7) of a config file, for editors and for the reference page. */
+export function configJsonSchema(): z.core.JSONSchema.JSONSchema {
+  return z.toJSONSchema(configSchema(".").meta({ title: "Mauth config" }), {
+    io: "input",
+    target: "draft-7",
+  });
+}
