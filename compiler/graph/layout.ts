@@ -29,11 +29,12 @@ export function layOut<Node extends Size & { readonly id: string }, Edge extends
   edges: readonly Edge[],
 ): Size & { nodes: (Node & Box)[]; edges: (Edge & Arrow)[] } {
   const graph = new Graph();
-  graph.setGraph({ rankdir: "TB", nodesep: 20, edgesep: 16, ranksep: 60, marginx: 4, marginy: 4 });
+  graph.setGraph({ rankdir: "TB", nodesep: 20, edgesep: 16, ranksep: 80, marginx: 4, marginy: 4 });
   // dagre keeps nodes in plain objects, where an app called `constructor` would collide.
   const key = (id: string) => `app:${id}`;
   for (const { id, width, height } of nodes) graph.setNode(key(id), { width, height });
-  for (const { from, to, width, height } of edges)
+  // dagre puts the last edge leftmost.
+  for (const { from, to, width, height } of edges.toReversed())
     graph.setEdge(key(from), key(to), { width, height, labelpos: "c" });
   layout(graph);
 
@@ -92,5 +93,5 @@ function arrow(
 function port(box: Box, towards: Point): Point {
   const reach = box.width / 2 - 12;
   const offset = towards.x - box.x;
-  return { x: box.x + (reach * offset) / (Math.abs(offset) + 2 * reach), y: box.y };
+  return { x: box.x + (reach * offset) / (Math.abs(offset) + 1.5 * reach), y: box.y };
 }

@@ -36,7 +36,8 @@ export function reach(
       if (dependency.for && !dependency.for.includes(from.right)) continue;
       for (const right of dependency.rights) {
         const key = `${dependency.item}:${right}`;
-        if (!found.has(key)) found.set(key, { id: dependency.item, right, purpose: dependency.purpose, from });
+        if (!found.has(key))
+          found.set(key, { id: dependency.item, right, purpose: dependency.purpose, from });
       }
     }
   }
