@@ -6,13 +6,15 @@ export function readJson(document: string): unknown {
   const text = boundedText(document);
   const value = parse(text);
   const open: Set<string>[] = [];
-  for (const { 0: token, 1: key, 2: colon, index } of text.matchAll(TOKENS)) {
+  // Escapes are masked first: a pattern that stepped over millions of them would overflow its stack.
+  const masked = text.replace(/\\./g, "__");
+  for (const { 0: token, 1: key, 2: colon, index } of masked.matchAll(TOKENS)) {
     if (token === "{" || token === "[") {
       if (open.push(new Set()) > LIMITS.nesting) throw tooDeep();
     } else if (key === undefined) {
       open.pop();
     } else if (colon) {
-      const name: string = JSON.parse(key);
+      const name: string = JSON.parse(text.slice(index, index + key.length));
       const keys = open.at(-1);
       if (keys?.has(name)) {
         throw new DocumentError(
@@ -25,8 +27,8 @@ export function readJson(document: string): unknown {
   return value;
 }
 
-/** In well-formed JSON: a string, with the colon that makes it a key, or a bracket. */
-const TOKENS = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}[\]]/g;
+/** In well-formed JSON with no escapes: a string, with the colon that makes it a key, or a bracket. */
+const TOKENS = /("[^"]*")(\s*:)?|[{}[\]]/g;
 
 const lineAt = (text: string, index: number): number => text.slice(0, index).split("\n").length;
 
