@@ -1,5 +1,7 @@
 /** A config cannot be used. The message has a line for each problem, and holds no secret. */
-export class ConfigError extends Error {}
+export class ConfigError extends Error {
+  override readonly name = "ConfigError";
+}
 
 /** The keys and list positions that lead to a value. */
 export type Path = readonly PropertyKey[];

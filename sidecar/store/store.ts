@@ -4,6 +4,8 @@
  *
  * A read has three outcomes: found (text), absent (`undefined`) and unavailable (`StoreUnavailable` is thrown,
  * within two seconds), so an outage never looks like a logout.
+ *
+ * Partitions and names are 1 to 300 ASCII letters, digits and `_-:.`. Any other is a bug, and a `RangeError`.
  */
 export interface Store {
   /** The values under these names, in order, from one snapshot and in one round trip. */
@@ -12,7 +14,10 @@ export interface Store {
   list(partition: string, prefix: string): Promise<Map<string, string>>;
   /** Applies all of the change if all of its expectations hold, else none. Once it says true, the change is durable. */
   commit(partition: string, change: Change): Promise<boolean>;
-  /** Adds one to the decimal counter under `name` unless it has reached `limit`. The new count, or undefined. */
+  /**
+   * Adds one to the decimal counter under `name` unless it has reached `limit`. The new count, or undefined.
+   * A counter is an ordinary value: absent counts as 0, and one that was written with a `ttl` keeps it.
+   */
   increment(partition: string, name: string, limit: number): Promise<number | undefined>;
   /** Adds entries to the partition's journal, which keeps its newest `cap` entries until `ttl` ms after the last. */
   append(partition: string, entries: readonly string[], bounds: { cap: number; ttl: number }): Promise<void>;
@@ -25,11 +30,21 @@ export interface Store {
   close(): Promise<void>;
 }
 
+export interface StoreOptions {
+  /** The app's id. Apps that share a folder or a Redis do not see each other's partitions. */
+  readonly namespace: string;
+  /** Hears of trouble that no call reports: a lost connection, a silent replica, a failed sweep. */
+  onError?(error: Error): void;
+}
+
 export interface Change {
   /** What must stand under these names now; `undefined` for nothing. */
   readonly expect?: readonly (readonly [name: string, value: string | undefined])[];
   readonly writes: readonly Write[];
-  /** Wait for a replica, where there is one, so that a failover keeps the change. For revocations. */
+  /**
+   * Wait for a replica, where there is one, so that a failover keeps the change. For revocations. When no replica
+   * confirms in time, the change still stands, and `onError` hears of it.
+   */
   readonly replicate?: boolean;
 }
 
@@ -43,6 +58,8 @@ export interface Write {
 
 /** The store did not answer. A write may or may not have happened. */
 export class StoreUnavailable extends Error {
+  override readonly name = "StoreUnavailable";
+
   constructor(cause: unknown) {
     super(`The store is unavailable: ${cause instanceof Error ? cause.message : String(cause)}`, { cause });
   }

@@ -1,0 +1,124 @@
+import { Cluster, Command, type Redis } from "ioredis";
+import { type Deadline, withDeadline } from "./limits.js";
+import { accessOf, type Client, createClient, type RedisLocation } from "./redis-client.js";
+import { StoreUnavailable } from "./store.js";
+
+/** How long a call waits for a connection that is being made, so that a blip refuses nobody. */
+const RECONNECT_GRACE = 500;
+
+/** A way to Redis on which every call ends in time, with an answer or with `StoreUnavailable`. */
+export class RedisConnection {
+  private readonly client: Client;
+  private readonly password: string | undefined;
+  private readonly waiting = new Set<() => void>();
+  /** Why the connection is down, while it is. */
+  private trouble: Error | undefined;
+  private running = 0;
+  private closed = false;
+  private readonly draining: (() => void)[] = [];
+
+  constructor(location: RedisLocation, onError?: (error: Error) => void) {
+    this.password = accessOf(location).password;
+    this.client = createClient(location);
+    this.client.on("error", (error: Error) => {
+      const first = !this.trouble;
+      this.trouble = error;
+      // Once for an outage, not for each attempt to reconnect.
+      if (first) onError?.(this.unavailable(error));
+      if (first) this.wake();
+    });
+    this.client.on("ready", () => {
+      this.trouble = undefined;
+      this.wake();
+    });
+  }
+
+  /** Resolves when the connection is ready or has just failed, and after `limit` ms at the latest. */
+  settled(limit: number): Promise<void> {
+    return new Promise((resolve) => {
+      const done = () => {
+        clearTimeout(timer);
+        this.waiting.delete(done);
+        resolve();
+      };
+      const timer = setTimeout(done, limit);
+      this.waiting.add(done);
+    });
+  }
+
+  /** Runs commands under the store's deadline. */
+  async run<T>(work: (client: Client, deadline: Deadline) => Promise<T>): Promise<T> {
+    if (this.closed) throw new StoreUnavailable("it is closed");
+    let overdue: Deadline | undefined;
+    this.running++;
+    try {
+      return await withDeadline(async (deadline) => {
+        overdue = deadline;
+        if (!this.ready) await this.settled(RECONNECT_GRACE);
+        if (!this.ready) throw this.trouble ?? new Error("there is no connection to Redis");
+        return work(this.client, deadline);
+      });
+    } catch (error) {
+      this.recover(overdue?.passed === true);
+      throw this.unavailable(error as Error);
+    } finally {
+      if (--this.running === 0 && this.closed) for (const drained of this.draining) drained();
+    }
+  }
+
+  /** The server that holds a key. */
+  masterOf(key: string): Redis {
+    if (!(this.client instanceof Cluster)) return this.client;
+    const slot = new Command("get", [key]).getSlot() ?? 0;
+    return masterAt(this.client, this.client.slots[slot]?.[0]);
+  }
+
+  /** Every server that holds keys. Throws when one is out of reach, since a scan would then miss some. */
+  masters(): Redis[] {
+    const { client } = this;
+    if (!(client instanceof Cluster)) return [client];
+    const addresses = new Set(Array.from(client.slots, (nodes) => nodes?.[0]));
+    return [...addresses].map((address) => masterAt(client, address));
+  }
+
+  /** Lets the calls under way finish, and refuses new ones. */
+  async close(): Promise<void> {
+    this.closed = true;
+    this.wake();
+    if (this.running > 0) await new Promise<void>((resolve) => this.draining.push(resolve));
+    this.client.disconnect();
+  }
+
+  private get ready() {
+    return this.client.status === "ready";
+  }
+
+  private wake() {
+    for (const done of this.waiting) done();
+  }
+
+  private recover(overdue: boolean) {
+    if (!(this.client instanceof Cluster) || !this.ready) return;
+    // A node that is still connecting holds commands in a queue, which only its end empties.
+    for (const node of overdue ? this.client.nodes() : []) {
+      if (node.status === "connecting" || node.status === "connect") node.disconnect();
+    }
+    this.client.refreshSlotsCache();
+  }
+
+  /** Keeps only the words: ioredis attaches the command to its errors, with any password or value in it. */
+  private unavailable(error: Error & { code?: string; lastNodeError?: Error }): StoreUnavailable {
+    const cause =
+      error.name === "MaxRetriesPerRequestError" ? (this.trouble ?? LOST) : (error.lastNodeError ?? error);
+    const words = (cause.message || error.code || cause.name).replace(/, with args beginning with.*/s, "");
+    return new StoreUnavailable(this.password ? words.replaceAll(this.password, "***") : words);
+  }
+}
+
+const LOST = new Error("the connection to Redis was lost");
+
+function masterAt(cluster: Cluster, address: string | undefined): Redis {
+  const master = cluster.nodes("master").find(({ options }) => `${options.host}:${options.port}` === address);
+  if (master) return master;
+  throw new Error(`the master ${address ?? "of a slot"} is out of reach`);
+}
