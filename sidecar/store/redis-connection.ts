@@ -13,6 +13,8 @@ export class RedisConnection {
   private readonly waiting = new Set<() => void>();
   /** Why the connection is down, while it is. */
   private trouble: Error | undefined;
+  /** The server refused to select the database of the URL. */
+  private misplaced = false;
   private running = 0;
   private closed = false;
   private readonly draining: (() => void)[] = [];
@@ -20,14 +22,20 @@ export class RedisConnection {
   constructor(location: RedisLocation, onError?: (error: Error) => void) {
     this.password = accessOf(location).password;
     this.client = createClient(location);
-    this.client.on("error", (error: Error) => {
+    this.client.on("error", (error: Error & { command?: { name: string } }) => {
+      // ioredis would carry on in database 0, where every record looks absent.
+      if (error.command?.name === "select") this.misplaced = true;
       const first = !this.trouble;
       this.trouble = error;
       // Once for an outage, not for each attempt to reconnect.
       if (first) onError?.(this.unavailable(error));
       if (first) this.wake();
     });
+    this.client.on("close", () => {
+      this.misplaced = false;
+    });
     this.client.on("ready", () => {
+      if (this.misplaced) return this.client.disconnect(true);
       this.trouble = undefined;
       this.wake();
     });
@@ -90,7 +98,7 @@ export class RedisConnection {
   }
 
   private get ready() {
-    return this.client.status === "ready";
+    return this.client.status === "ready" && !this.misplaced;
   }
 
   private wake() {
@@ -111,6 +119,8 @@ export class RedisConnection {
     const cause =
       error.name === "MaxRetriesPerRequestError" ? (this.trouble ?? LOST) : (error.lastNodeError ?? error);
     const words = (cause.message || error.code || cause.name).replace(/, with args beginning with.*/s, "");
+    if (/^(?:NOAUTH|WRONGPASS)/.test(words))
+      return new StoreUnavailable("Redis refused the user or the password");
     return new StoreUnavailable(this.password ? words.replaceAll(this.password, "***") : words);
   }
 }

@@ -1,0 +1,12 @@
+import t from "tap";
+import { startCluster } from "../support/redis.js";
+import { needs } from "../support/tools.js";
+import { keepsTheContract } from "./contract.js";
+import { survivesFailover } from "./outages.js";
+
+await t.test("Redis Cluster", needs("redis-server"), async (t) => {
+  const redis = await startCluster();
+  t.teardown(redis.stop);
+  await keepsTheContract(t, redis.location);
+  await survivesFailover(t, redis);
+});
