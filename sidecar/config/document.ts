@@ -21,6 +21,12 @@ const SYNTAX: Partial<Record<yaml.ErrorCode, string>> = {
   TAG_RESOLVE_FAILED: 'a value starts with "!". Put it in quotes.',
 };
 const OTHER_SYNTAX = "this is not YAML. Check the indentation and the brackets, and quote the value.";
+/** What comes along when a config is copied from a page, and looks right to the eye. */
+const PASTED = [
+  [/\u00A0/, "the line holds a no-break space. Retype its spaces."],
+  [/^\s*```/, "the line is a Markdown fence. Remove it."],
+  [/^\s*\/[/*]/, 'the line is a comment that YAML does not know. Start it with "#".'],
+] as const;
 const BARE_REFERENCE = "a reference to a variable or a file needs quotes inside { } or [ ]. Add them.";
 
 /** Parses YAML or JSON, or throws a `ConfigError`. A number arrives as its text, so `007` keeps its zeros. */
@@ -42,8 +48,12 @@ export function parseDocument(written: string, file: string): ConfigDocument {
   const slip = document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
   if (slip) {
     const [at] = slip.pos;
-    const message = text.startsWith("${", at - 1) ? BARE_REFERENCE : (SYNTAX[slip.code] ?? OTHER_SYNTAX);
-    throw configError(file, [{ line: lineAt(at), path: [], message }]);
+    const line = lineAt(at);
+    const pasted = PASTED.find(([sign]) => sign.test(text.split("\n")[line - 1] ?? ""))?.[1];
+    const message = text.startsWith("${", at - 1)
+      ? BARE_REFERENCE
+      : (pasted ?? SYNTAX[slip.code] ?? OTHER_SYNTAX);
+    throw configError(file, [{ line, path: [], message }]);
   }
   if (!yaml.isMap(document.contents)) {
     throw refuse("the file holds no keys. Start with app, upstream and oidc.");

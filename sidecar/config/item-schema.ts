@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { type Dependency, NAME } from "../../compiler/model.js";
-import { field, flag, name, named, route, some, text } from "./values.js";
+import { dateFormatProblem } from "../narrowing/dates.js";
+import { field, flag, name, named, refuse, route, some, text } from "./values.js";
 
 const itemReference = z.string().refine((value) => {
   const names = value.split("/");
@@ -19,6 +20,11 @@ const dependency = z.union([
   }),
 ]);
 
+const dateFormat = text.superRefine((format, context) => {
+  const problem = dateFormatProblem(format);
+  if (problem) refuse(context, `is not a date format: ${problem}.`);
+});
+
 const records = z.strictObject({
   at: field
     .optional()
@@ -28,7 +34,11 @@ const records = z.strictObject({
   id: field.optional().describe("The field that identifies a record. In XML, `@id` is an attribute."),
   label: field.optional().describe("The field that names a record on the consent page."),
   date: field.optional().describe("The field that a date range applies to."),
-  date_format: text.optional().describe("How `date` is spelt, where it is not ISO 8601."),
+  date_format: dateFormat
+    .optional()
+    .describe(
+      "How `date` is spelt, where it is not ISO 8601: `epoch`, `epoch_ms`, or a pattern such as `DD.MM.YYYY`.",
+    ),
   param: text
     .optional()
     .describe("The route parameter that holds a record's id. Such a route returns one record."),

@@ -115,7 +115,7 @@ const identity = z.strictObject({
 
 const position = z
   .string()
-  .regex(/^[1-9]\d{0,2}$/, "is not a position. Count the path's segments from 1.")
+  .refine((value) => /^[1-9]\d{0,2}$/.test(value), "is not a position. Count the path's segments from 1.")
   .meta({ type: "integer", minimum: 1 })
   .transform(Number);
 

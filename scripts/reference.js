@@ -1,0 +1,86 @@
+// Writes config.schema.json and docs/config.md from the config's schema. Build first.
+import { writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { configJsonSchema } from "#sidecar/config/schema";
+
+const INTRODUCTION = `# Config reference
+
+<!-- Generated from sidecar/config/schema.ts: npm run build && node scripts/reference.js -->
+
+A config is one YAML or JSON file, in UTF-8 or UTF-16. This is the least that works:
+
+\`\`\`yaml
+app: { id: notes, url: "https://notes.example" }
+upstream: http://127.0.0.1:3000
+oidc:
+  issuer: https://id.example
+  client_id: notes
+  client_secret: \${OIDC_SECRET}
+\`\`\`
+
+For completion in an editor, point it at [config.schema.json](../config.schema.json).
+
+## Values
+
+| Kind | How to write it |
+|---|---|
+| Variable | \`\${NAME}\` in any value reads the environment, and \`\${file:PATH}\` a file, less its final line break. \`$\${\` is a plain \`\${\`. Inside \`{ }\` or \`[ ]\`, put the value in quotes |
+| Path | A relative path starts at the config file |
+| Name | For an app, a peer, a client, an item or a right: a letter, then up to 63 letters, digits, \`_\` or \`-\` |
+| Duration | \`500ms\`, \`30s\`, \`5m\`, \`1h30m\`, \`7d\` |
+| Size | \`512KB\`, \`32MB\`, \`1GB\`. A kilobyte is 1024 bytes |
+| Address | \`host:port\`, \`"[::1]:8080"\`, or a port on 127.0.0.1 |
+| Route | A method or \`*\`, then a path with \`:params\` and perhaps a \`*\` tail. It may pin query parameters: \`GET /index.php?page=payments&user=:user\` |
+
+## Keys
+
+A required key inside a mapping is required only where that mapping is given.
+`;
+
+const formsOf = (schema) => schema.anyOf ?? [schema];
+
+/** The documented keys below a schema, depth first. */
+function keysBelow(schema, path) {
+  return formsOf(schema).flatMap((form) => [
+    ...Object.entries(form.properties ?? {}).flatMap(([name, below]) => {
+      const key = path ? `${path}.${name}` : name;
+      return [{ key, schema: below, required: form.required?.includes(name) }, ...keysBelow(below, key)];
+    }),
+    ...(form.items ? keysBelow(form.items, `${path}[]`) : []),
+    ...(form.additionalProperties ? keysBelow(form.additionalProperties, `${path}.NAME`) : []),
+  ]);
+}
+
+function kindOf(form) {
+  if (form.enum) return form.enum.map((choice) => `\`${choice}\``).join(" or ");
+  return (
+    { array: "list", object: "mapping", boolean: "true or false", integer: "number" }[form.type] ?? "text"
+  );
+}
+
+function row({ key, schema, required }) {
+  const value = typeof schema.default === "string" ? schema.default : JSON.stringify(schema.default);
+  const fallback = [undefined, "{}", "[]"].includes(value) ? "" : `\`${value}\``;
+  const kinds = formsOf(schema).map(kindOf).join(", or ");
+  return `| \`${key}\` | ${kinds} | ${required ? "required" : fallback} | ${schema.description} |`;
+}
+
+/** The text of each generated file, by its path in the project. */
+export function referenceFiles() {
+  const schema = configJsonSchema();
+  const table = [
+    "| Key | Kind | Default | Meaning |",
+    "|---|---|---|---|",
+    ...keysBelow(schema, "").map(row),
+  ];
+  return {
+    "config.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
+    "docs/config.md": `${INTRODUCTION}\n${table.join("\n")}\n`,
+  };
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  for (const [path, text] of Object.entries(referenceFiles())) {
+    writeFileSync(new URL(`../${path}`, import.meta.url), text);
+  }
+}
