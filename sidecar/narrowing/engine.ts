@@ -12,6 +12,8 @@ import { narrowXml } from "./xml.js";
 export interface Narrowed {
   readonly bytes: Uint8Array;
   readonly contentType: string;
+  /** For the log: every record was withheld for a cause that the operator can mend. */
+  readonly warning?: string;
 }
 
 const readers: Partial<Record<Format, (text: string, sieve: Sieve) => string | undefined>> = {
@@ -35,9 +37,14 @@ export function narrowBytes(
   plan: Plan,
 ): Narrowed | undefined {
   const type = parseMediaType(contentType);
-  const text = sift(bytes, type, sieveFor(plan));
+  const sieve = sieveFor(plan);
+  const text = sift(bytes, type, sieve);
   if (text === undefined) return undefined;
-  return { bytes: Buffer.from(text), contentType: `${type.essence}; charset=utf-8` };
+  const narrowed = { bytes: Buffer.from(text), contentType: `${type.essence}; charset=utf-8` };
+  const fact = sieve.unreadable();
+  if (!fact) return narrowed;
+  const keys = fact === "date" ? "records.date and records.date_format" : "records.id";
+  return { ...narrowed, warning: `no record has a readable ${fact}, so all were withheld: check ${keys}` };
 }
 
 /** Lists the records of a decompressed body on the calling thread. */

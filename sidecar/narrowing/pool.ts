@@ -1,6 +1,9 @@
+import { setImmediate } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { CannotNarrow, unreadable } from "./error.js";
 import type { Job, Reply } from "./worker.js";
+
+const COPY_STEP = 512 * 1024;
 
 export interface PoolLimits {
   readonly threads: number;
@@ -52,19 +55,26 @@ export class Pool {
     const idle = [...this.threads].find(([, task]) => !task)?.[0];
     const task = idle || this.threads.size < this.limits.threads ? this.waiting.shift() : undefined;
     if (!task) return;
-    const { body } = task.job;
-    this.waitingBytes -= body.bytes.length;
-    try {
-      const worker = idle ?? this.start();
-      const bytes = new Uint8Array(body.bytes);
-      const { contentType, contentEncoding } = body;
-      worker.postMessage({ ...task.job, body: { bytes, contentType, contentEncoding } }, [bytes.buffer]);
-      this.threads.set(worker, task);
-      worker.ref();
-    } catch (error) {
+    this.waitingBytes -= task.job.body.bytes.length;
+    this.send(task, idle).catch((error) => {
       task.reject(failure(error));
+      for (const [worker, held] of this.threads) if (held === task) this.release(worker);
       this.dispatch();
-    }
+    });
+  }
+
+  private async send(task: Task, idle: Worker | undefined) {
+    const worker = idle ?? this.start();
+    this.threads.set(worker, task);
+    worker.ref();
+    const { contentType, contentEncoding } = task.job.body;
+    const bytes = await copyInSteps(task.job.body.bytes);
+    worker.postMessage({ ...task.job, body: { bytes, contentType, contentEncoding } }, [bytes.buffer]);
+  }
+
+  private release(worker: Worker) {
+    this.threads.set(worker, undefined);
+    worker.unref();
   }
 
   private start() {
@@ -76,8 +86,7 @@ export class Pool {
     worker.on("message", (reply: Reply) => {
       const task = this.threads.get(worker);
       if (!task) return;
-      this.threads.set(worker, undefined);
-      worker.unref();
+      this.release(worker);
       if (reply.refusal) task.reject(new CannotNarrow(reply.refusal.kind, reply.refusal.message));
       else task.resolve(reply);
       this.dispatch();
@@ -87,11 +96,18 @@ export class Pool {
       this.threads.delete(worker);
       this.dispatch();
     };
-    worker.on("error", retire).on("exit", () => retire());
-    worker.unref();
-    this.threads.set(worker, undefined);
-    return worker;
+    return worker.on("error", retire).on("exit", () => retire());
   }
+}
+
+/** Filling fresh memory takes milliseconds for each megabyte, so other requests get a turn in between. */
+async function copyInSteps(bytes: Uint8Array) {
+  const copy = new Uint8Array(bytes.length);
+  for (let start = 0; start < bytes.length; start += COPY_STEP) {
+    copy.set(bytes.subarray(start, start + COPY_STEP), start);
+    await setImmediate();
+  }
+  return copy;
 }
 
 const shuttingDown = () => unreadable("the sidecar is shutting down");

@@ -38,8 +38,11 @@ export interface ListedRecord {
   readonly date?: string;
 }
 
-/** The sieve that lets through what a plan releases. */
-export function sieveFor(plan: Plan): Sieve {
+/**
+ * The sieve that lets through what a plan releases. After its use, `unreadable` names a fact that no record had
+ * in readable form: they were all withheld, and the likely cause is the config.
+ */
+export function sieveFor(plan: Plan): Sieve & { unreadable(): Fact | undefined } {
   const { ids, from, to } = plan;
   const dated = from !== undefined || to !== undefined;
   const wanted: Fact[] = [];
@@ -47,13 +50,23 @@ export function sieveFor(plan: Plan): Sieve {
   if (dated) wanted.push("date");
   const layout = layoutFor(plan, wanted);
 
+  let anyId: boolean | undefined;
+  let anyDay: boolean | undefined;
   const admits = ({ id, date }: Facts) => {
-    if (ids && !(id && ids.has(id))) return false;
+    if (ids) {
+      anyId ||= !!id;
+      if (!id || !ids.has(id)) return false;
+    }
     if (!dated) return true;
     const day = date && layout.day(date);
+    anyDay ||= !!day;
     return !!day && (from === undefined || day >= from) && (to === undefined || day <= to);
   };
-  return { layout, admits: wanted.length > 0 ? admits : undefined };
+  return {
+    layout,
+    admits: wanted.length > 0 ? admits : undefined,
+    unreadable: () => (anyId === false ? "id" : anyDay === false ? "date" : undefined),
+  };
 }
 
 /** A sieve that lets nothing through, and adds each record that has an id to `listed`. */

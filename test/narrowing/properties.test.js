@@ -1,0 +1,231 @@
+// Each body is drawn as a tree, in which every value is unique. The oracle decides from the tree, path by path, which
+// values the grant covers; the answer is read back with another parser, and must hold exactly those, in their places.
+import assert from "node:assert/strict";
+import { parse as parseCsv } from "csv-parse/sync";
+import fc from "fast-check";
+import { XMLParser, XMLValidator } from "fast-xml-parser";
+import t from "tap";
+import { JSON_TYPE, narrowed } from "./support.js";
+
+const RUNS = { seed: 20260101, numRuns: 500 };
+const IDS = ["1", "2", "3", "01"];
+/** Each spelling, with its day in UTC. */
+const DAYS = new Map([
+  ["2026-01-31", "2026-01-31"],
+  ["2026-02-01T00:30:00+01:00", "2026-01-31"],
+  ["2026-02-01T00:00:00", "2026-02-01"],
+  ["2026-02-28T23:59:59Z", "2026-02-28"],
+  ["2026-02-28T23:30:00-01:00", "2026-03-01"],
+  ["2026-02-30", undefined],
+]);
+
+const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 3 });
+const noise = fc.string({ unit: fc.constantFrom(..."x,;\t\n\"'\\<>&]{}é😀 "), maxLength: 4 });
+const name = fc.constantFrom("a", "b", "c");
+
+function bodies(key, value) {
+  const members = fc.dictionary(key, value, { maxKeys: 4, noNullPrototype: true });
+  const record = fc.record({
+    id: maybe(fc.constantFrom(...IDS)),
+    on: maybe(fc.constantFrom(...DAYS.keys())),
+    members,
+  });
+  return fc.record({ outside: members, list: fc.array(record, { maxLength: 5 }) });
+}
+
+function trees(key) {
+  const tree = (depth) => {
+    if (depth === 0) return noise;
+    const object = fc.dictionary(key, tree(depth - 1), { maxKeys: 3, noNullPrototype: true });
+    return fc.oneof(noise, object, fc.array(fc.oneof(noise, object), { maxLength: 3 }));
+  };
+  return bodies(key, tree(2));
+}
+
+function grants(last, depth = 2) {
+  const path = fc.tuple(fc.array(name, { maxLength: depth }), last).map((parts) => parts.flat().join("."));
+  const paths = (maxLength) => fc.array(fc.oneof(last, path), { maxLength });
+  return fc.record({
+    records: fc.constant({ at: "list", id: "id", date: "on" }),
+    fields: maybe(paths(4).map((fields) => [...fields, "id"])),
+    ids: fc.oneof(fc.constant(undefined), fc.subarray(IDS)),
+    from: fc.constantFrom(undefined, undefined, "2026-02-01"),
+    to: fc.constantFrom(undefined, undefined, "2026-02-28"),
+    keep: fc.oneof(fc.constant("all"), paths(3), fc.constant(["list"])),
+    hide: paths(2),
+  });
+}
+
+/** The drawn body as plain data, with a serial number around each value. */
+function numbered({ outside, list }) {
+  let serial = 0;
+  const mark = (value) => {
+    if (typeof value === "string") return `v${++serial}${value}v`;
+    if (Array.isArray(value)) return value.map(mark);
+    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, mark(inner)]));
+  };
+  const records = list.map(({ id, on, members }) => ({
+    ...mark(members),
+    ...(id && { id }),
+    ...(on && { on }),
+  }));
+  return { ...mark(outside), list: records };
+}
+
+function leaves(value, path = []) {
+  if (typeof value === "string") return value.trim() === "" ? [] : [{ path: path.join("."), value }];
+  if (Array.isArray(value)) return value.flatMap((inner) => leaves(inner, path));
+  return Object.entries(value).flatMap(([key, inner]) =>
+    leaves(inner, key === "#text" ? path : [...path, key]),
+  );
+}
+
+function oracle({ list, ...outside }, { fields, ids, from, to, keep, hide }) {
+  const covers = (paths, { path }) => paths.some((prefix) => `${path}.`.startsWith(`${prefix}.`));
+  const passes = ({ id, on }) =>
+    (!ids || ids.includes(id)) && (!from || DAYS.get(on) >= from) && (!to || DAYS.get(on) <= to);
+  return [
+    ...leaves(outside).filter((leaf) => (keep === "all" || covers(keep, leaf)) && !covers(hide, leaf)),
+    ...leaves(list.filter(passes))
+      .filter((leaf) => (!fields || covers(fields, leaf)) && !covers(hide, leaf))
+      .map(({ path, value }) => ({ path: `list.${path}`, value })),
+  ];
+}
+
+/** `write` gives the content type and the text; `read` turns an answer back into plain data. */
+function holds(format, drawn, grant, { prepare = (data) => data, write, read }) {
+  t.test(`${format}: no value outside the grant appears, and every value inside it does`, async (t) => {
+    const lines = (found) => found.map(({ path, value }) => `${path}=${value}`).sort();
+    const serials = (text) => JSON.stringify(text.match(/v\d+/g)?.sort() ?? []);
+    let released = 0;
+    let withheld = 0;
+    const property = fc.asyncProperty(drawn, grant, fc.nat(11), async (tree, grant, style) => {
+      const data = prepare(numbered(tree));
+      const [type, text] = write(data, style);
+      const answer = await narrowed(text, type, grant);
+      const expected = lines(oracle(data, grant));
+      assert.deepEqual(lines(leaves(read(answer, style))), expected);
+      // Nor does anything ride along where a parser would not look.
+      assert.equal(serials(answer), serials(expected.join()));
+      released += expected.length;
+      withheld += leaves(data).length - expected.length;
+    });
+    await fc.assert(property, RUNS);
+    t.ok(released > RUNS.numRuns && withheld > RUNS.numRuns, "the draws had plenty of both");
+  });
+}
+
+const recordsOnly = ({ list }) => ({ list });
+
+holds("JSON", trees(name), grants(name), {
+  write(data, style) {
+    const text = JSON.stringify(data, null, style % 3);
+    return [JSON_TYPE, style % 2 ? text.replaceAll('"a":', '"\\u0061":') : text];
+  },
+  read: (text) => JSON.parse(text),
+});
+
+holds("NDJSON", trees(name), grants(name), {
+  prepare: recordsOnly,
+  write: ({ list }, style) => [
+    "application/x-ndjson",
+    list.map((record) => JSON.stringify(record)).join(style % 2 ? "\r\n\n" : "\n"),
+  ],
+  read: (text) => ({
+    list: text
+      .split("\n")
+      .filter(Boolean)
+      .map((line) => JSON.parse(line)),
+  }),
+});
+
+const escapeXml = (text) => text.replace(/[<>&"\t\n]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+function toXml(key, value, style) {
+  if (Array.isArray(value)) return value.map((inner) => toXml(key, inner, style)).join("");
+  const tag = style % 2 ? `n:${key}` : key;
+  const remark = style % 3 ? "" : "<!-- v0 --><?pi v0?>";
+  if (typeof value === "string") {
+    const text = style > 5 && !value.includes("]]>") ? `<![CDATA[${value}]]>` : escapeXml(value);
+    return `<${tag}>${text}${remark}</${tag}>`;
+  }
+  const entries = Object.entries(value);
+  const attributes = entries.filter(([key]) => key === "@k").map(([, text]) => ` k="${escapeXml(text)}"`);
+  const children = entries.filter(([key]) => key !== "@k").map(([key, inner]) => toXml(key, inner, style));
+  return `<${tag} xmlns:n="urn:n" xmlns:unused="v0"${attributes}>${remark}${children.join("")}</${tag}>`;
+}
+
+const xmlReader = new XMLParser({
+  ignoreAttributes: false,
+  attributeNamePrefix: "@",
+  removeNSPrefix: true,
+  parseTagValue: false,
+  trimValues: false,
+  htmlEntities: true,
+});
+const xmlName = fc.oneof(name, name, fc.constant("@k"));
+const onlyTextInAttributes = (key, value) => (key === "@k" && typeof value !== "string" ? undefined : value);
+
+holds(
+  "XML",
+  trees(xmlName).filter(({ list }) => list.length > 0),
+  grants(xmlName),
+  {
+    prepare: (data) => JSON.parse(JSON.stringify(data, onlyTextInAttributes)),
+    write: (data, style) => ["application/xml", toXml("root", data, style)],
+    read(text) {
+      assert.equal(XMLValidator.validate(text), true);
+      return xmlReader.parse(text).root;
+    },
+  },
+);
+
+const COLUMNS = ["a", "id", "b", "on", "c"];
+const delimiterOf = (style) => ",;\t"[style % 3];
+
+holds("CSV", bodies(name, noise), grants(name, 0), {
+  prepare: recordsOnly,
+  write({ list }, style) {
+    const cell = (text = "") =>
+      style > 5 || /[,;\t\n"]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+    const header = COLUMNS.map((column) => (style % 2 ? column.toUpperCase() : column));
+    const rows = [header, ...list.map((record) => COLUMNS.map((column) => record[column]))];
+    return [
+      "text/csv",
+      rows.map((row) => row.map(cell).join(delimiterOf(style))).join(style % 2 ? "\r\n\r\n" : "\n"),
+    ];
+  },
+  read: (text, style) => ({
+    list: parseCsv(text, {
+      delimiter: delimiterOf(style),
+      columns: (header) => header.map((column) => column.toLowerCase()),
+    }),
+  }),
+});
+
+t.test("The JSON scanner accepts exactly what JSON.parse does", async (t) => {
+  const edit = fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom("", ...'{}[]",:\\ \n\0eE0.-+utfn'));
+  const outcomes = new Set();
+  const property = fc.asyncProperty(
+    fc.json({ maxDepth: 3 }),
+    edit,
+    maybe(fc.constant(["a.b"])),
+    async (json, [at, cut, added], fields) => {
+      const text = `{"a":${[...json].toSpliced(at % json.length, cut, added).join("")}}`;
+      const valid = await Promise.resolve(text)
+        .then(JSON.parse)
+        .then(
+          () => "read",
+          () => "CannotNarrow",
+        );
+      const outcome = await narrowed(text, JSON_TYPE, { single: true, fields }).then(
+        () => "read",
+        (error) => error.name,
+      );
+      outcomes.add(outcome);
+      return outcome === valid;
+    },
+  );
+  await fc.assert(property, { ...RUNS, numRuns: 3000 });
+  t.equal(outcomes.size, 2);
+});

@@ -1,0 +1,105 @@
+import { gzipSync } from "node:zlib";
+import t from "tap";
+import { inspectWrite } from "#sidecar/narrowing/write";
+import { body, JSON_TYPE, MB, refuses } from "./support.js";
+
+const FORM = "application/x-www-form-urlencoded";
+const inspect = (content, type, coding) => inspectWrite(body(content, type, coding), MB);
+
+for (const [promise, type, content, paths] of [
+  ["Each leaf is a path", JSON_TYPE, '{"a":{"b":1,"c":{"d":2}},"e":3}', ["a/b", "a/c/d", "e"]],
+  ["Emptying a field writes it", JSON_TYPE, '{"a":{},"b":[],"c":null}', ["a", "b", "c"]],
+  ["An array is written whole", JSON_TYPE, '{"a":[{"b":1},{"b":2}]}', ["a", "a/b"]],
+  ["Keys are unescaped", JSON_TYPE, String.raw`{"\u0061":1}`, ["a"]],
+  ["A key with a dot is read both ways", JSON_TYPE, '{"a.b":1}', ["a.b", "a/b"]],
+  ["An empty object writes nothing", "application/merge-patch+json", "{}", []],
+  ["Brackets in a form nest", FORM, "a[b]=1&a%5Bc%5D[d]=2&e&&e=2", ["a/b", "a/c/d", "e"]],
+  ["An index in a form writes the array", FORM, "a[]=1&b[0][c]=2", ["a", "b", "b/c"]],
+  ["A form key with a dot is read both ways", FORM, "a.b=1", ["a.b", "a/b"]],
+]) {
+  t.test(promise, async (t) => {
+    t.strictSame(
+      inspect(content, type)
+        .paths.map((path) => path.join("/"))
+        .sort(),
+      paths,
+    );
+  });
+}
+
+t.test("Top-level values come as text", async (t) => {
+  const json = String.raw`{"id":9007199254740993,"user":"\u0061","n":null,"l":[1,"b"],"o":{"id":2}}`;
+  t.strictSame(Object.fromEntries(inspect(json, JSON_TYPE).top), {
+    id: ["9007199254740993"],
+    user: ["a"],
+    n: ["null"],
+    l: ["1", "b"],
+  });
+  t.strictSame(Object.fromEntries(inspect("id=1&%69d=2&id[]=3&o[id]=4&t=a+%C3%A9=", FORM).top), {
+    id: ["1", "2", "3"],
+    t: ["a é="],
+  });
+});
+
+t.test("What is forwarded is what was checked", async (t) => {
+  const json = '{ "a": 12.50, "b": "é" }';
+  for (const [content, type, coding, text, forwardedType] of [
+    [json, JSON_TYPE, undefined, json, JSON_TYPE],
+    [gzipSync(`\ufeff${json}`), `${JSON_TYPE}; x=y`, "gzip", json, JSON_TYPE],
+    [
+      Buffer.from(json, "utf16le"),
+      `${JSON_TYPE}; charset=utf-16`,
+      undefined,
+      json,
+      `${JSON_TYPE}; charset=utf-8`,
+    ],
+    ["a=1;admin=1&b=é", FORM, undefined, "a=1%3Badmin%3D1&b=%C3%A9", FORM],
+    ["a=1", `${FORM}; charset=ISO-8859-1`, undefined, "a=1", `${FORM}; charset=utf-8`],
+  ]) {
+    const { bytes, contentType } = inspect(content, type, coding);
+    t.strictSame([Buffer.from(bytes).toString(), contentType], [text, forwardedType]);
+  }
+});
+
+t.test("What an app could read another way is refused", async (t) => {
+  for (const [type, cause, ...contents] of [
+    [JSON_TYPE, /JSON object or a form/, "[]", '"secret"', ""],
+    ["text/plain", /JSON object or a form/, "{}"],
+    ["multipart/form-data; boundary=x", /JSON object or a form/, "--x--"],
+    ["application/json-patch+json", /JSON object or a form/, "{}"],
+    [`${FORM}+json`, /JSON object or a form/, '{"a":"&secret=1&"}'],
+    [JSON_TYPE, /not valid JSON/, '{"a":1}{"secret":2}', '{"a":1,}'],
+    [
+      JSON_TYPE,
+      /twice/,
+      '{"secret":1,"secret":2}',
+      String.raw`{"a":[{"b":1,"\u0062":2}]}`,
+      '{"uſer":1,"USER":2}',
+    ],
+    [
+      JSON_TYPE,
+      /prototype/,
+      '{"a":{"__proto__":{"b":1}}}',
+      '{"a.__proto__":1}',
+      '{"constructor":{"prototype":1}}',
+    ],
+    [JSON_TYPE, /control character/, String.raw`{"id\u0000":1}`, String.raw`{"id\ud800":1}`],
+    [JSON_TYPE, /64 levels/, `${'{"a":'.repeat(65)}1${"}".repeat(65)}`],
+    [JSON_TYPE, /1024 characters/, JSON.stringify({ ["a".repeat(600)]: { ["b".repeat(600)]: 1 } })],
+    [`${JSON_TYPE}; charset=utf-7`, /charset/, "{}"],
+    [FORM, /malformed key/, "a[b=1", "a]=1", "a[b]c=1", "[a]=1", "a[[b]]=1", "=1", "+id=1"],
+    [FORM, /prototype/, "a[__proto__][b]=1"],
+    [FORM, /control character/, "id%00x=1"],
+    [FORM, /percent escape/, "a=%secret", "a=%E9", "%u0069d=1"],
+    [FORM, /64 levels/, `a${"[b]".repeat(64)}=1`],
+    [`${FORM}; charset=latin1`, /UTF-8/, "a=%C3%A9"],
+  ]) {
+    for (const content of contents) await refuses(t, () => inspect(content, type), cause);
+  }
+});
+
+t.test("A write is bounded in bytes and in fields", async (t) => {
+  await refuses(t, () => inspect(gzipSync(" ".repeat(MB + 1)), JSON_TYPE, "gzip"), /max_body/, "too_large");
+  const form = Array.from({ length: 10_001 }, (_, n) => `f${n}=1`).join("&");
+  await refuses(t, () => inspect(form, FORM), /10000 fields/, "too_large");
+});
