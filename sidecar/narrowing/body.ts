@@ -1,5 +1,5 @@
 import { brotliDecompressSync, gunzipSync, inflateRawSync, inflateSync, type ZlibOptions } from "node:zlib";
-import { CannotNarrow, unreadable } from "./error.js";
+import { pastMaxBody, unreadable } from "./error.js";
 
 /** A whole body as it arrived, with the two headers that say how to read it. */
 export interface Body {
@@ -50,6 +50,6 @@ export function decompress({ bytes, contentEncoding }: Body, limit: number): Uin
 /** As `decompress`, but a body past `maxBody` is refused. */
 export function decompressWithin(body: Body, maxBody: number): Uint8Array {
   const plain = decompress(body, maxBody);
-  if (!plain) throw new CannotNarrow("too_large", `the body is larger than max_body (${maxBody} bytes)`);
+  if (!plain) throw pastMaxBody(maxBody);
   return plain;
 }

@@ -56,7 +56,9 @@ function commonest(counts: ReadonlyMap<string, number>) {
 }
 
 /** Calls `visit` with each row that is not blank, the header first. No row is kept. */
-export function eachRow({ text, delimiter, quoting }: Dialect, visit: (row: Row) => void) {
+export function eachRow(dialect: Dialect, visit: (row: Row) => void) {
+  const { delimiter, quoting } = dialect;
+  const text = emptyBlankRows(dialect);
   // The parser tells of quotes only through a slow callback for each cell, so follow it through the text.
   let position = 0;
   const wasQuoted = (cell: string) => {
@@ -84,6 +86,15 @@ export function eachRow({ text, delimiter, quoting }: Dialect, visit: (row: Row)
       throw new StrayQuote(`the CSV body has a stray quote at line ${error.lines}`);
     throw error;
   }
+}
+
+/** The parser builds an error, stack and all, for each row of another width, unless the row is quite empty. */
+function emptyBlankRows({ text, delimiter, quoting }: Dialect) {
+  const blank = `([\\r\\n])[ \\t${delimiter}]+(?=[\\r\\n])`;
+  if (!new RegExp(blank).test(text)) return text;
+  return quoting
+    ? text.replace(new RegExp(`("[^"]*")|${blank}`, "g"), "$1$2")
+    : text.replace(new RegExp(blank, "g"), "$1");
 }
 
 /** A value in quotes, as RFC 4180 writes it. */

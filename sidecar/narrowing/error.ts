@@ -18,3 +18,7 @@ export const unreadable = (cause: string) => new CannotNarrow("unreadable", caus
 
 /** The refusal of a body that is nested past `MAX_DEPTH`. */
 export const tooDeep = () => unreadable(`the body is nested more than ${MAX_DEPTH} levels deep`);
+
+/** The refusal of a body that is longer than `maxBody` bytes. */
+export const pastMaxBody = (maxBody: number) =>
+  new CannotNarrow("too_large", `the body is larger than max_body (${maxBody} bytes)`);

@@ -1,7 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import type { RecordsConfig } from "../config/config.js";
-import { type Body, decompress, decompressWithin } from "./body.js";
+import { type Body, decompress } from "./body.js";
 import { listBytes, type Narrowed, narrowBytes } from "./engine.js";
+import { pastMaxBody } from "./error.js";
 import type { Plan } from "./plan.js";
 import { Pool } from "./pool.js";
 import type { ListedRecord } from "./sieve.js";
@@ -56,8 +57,9 @@ export class Narrower {
 
   /** The decompressed body, if it is small enough for the event loop. What is plainly too large is refused here. */
   private ifSmall(body: Body) {
-    if (this.maxBody <= INLINE_BYTES || body.bytes.length > this.maxBody)
-      return decompressWithin(body, this.maxBody);
-    return decompress(body, INLINE_BYTES);
+    if (body.bytes.length > this.maxBody) throw pastMaxBody(this.maxBody);
+    // Brotli fills a window of up to 16 MB before it gives any output, so no limit makes it quick.
+    if (body.contentEncoding && /br/i.test(body.contentEncoding)) return undefined;
+    return decompress(body, Math.min(INLINE_BYTES, this.maxBody));
   }
 }

@@ -18,8 +18,8 @@ export interface InspectedWrite {
   readonly contentType: string;
 }
 
-/** The paths go to a policy as input, and each repeats the keys above it, so their number and length are bounded. */
-const MAX_PATHS = 10_000;
+/** A write is read on the event loop and its paths go to a policy, so their number and length are bounded. */
+const MAX_VALUES = 10_000;
 const MAX_PATH_LENGTH = 1024;
 
 /** Reads a JSON object or a form. Throws `CannotNarrow` for all else, and for what an app could read another way. */
@@ -43,6 +43,13 @@ export function inspectWrite(body: Body, maxBody: number): InspectedWrite {
 class Written {
   readonly paths = new Map<string, string[]>();
   readonly top = new Map<string, string[]>();
+  private values = 0;
+
+  count(values: number) {
+    this.values += values;
+    if (this.values > MAX_VALUES)
+      throw new CannotNarrow("too_large", `the write has over ${MAX_VALUES} values`);
+  }
 
   path(keys: readonly string[]) {
     if (keys.length === 0 || !this.add(keys)) return;
@@ -68,8 +75,6 @@ class Written {
     // No key holds a control character.
     const name = keys.join("\n");
     if (this.paths.has(name)) return false;
-    if (this.paths.size === MAX_PATHS)
-      throw new CannotNarrow("too_large", `the write has over ${MAX_PATHS} fields`);
     this.paths.set(name, [...keys]);
     return true;
   }
@@ -104,6 +109,7 @@ function readJson(text: string, written: Written) {
 
   /** Reads a value, and says whether it replaces all that stands at its path. */
   const value = (pathLength: number): boolean => {
+    written.count(1);
     const kind = json.peek();
     if (kind === "object") return object(pathLength);
     if (kind === "array") {
@@ -136,6 +142,7 @@ function readForm(text: string, { charset }: MediaType, written: Written) {
     if (!/^[^[\] ][^[\]]*(\[[^[\]]*\])*$/.test(key)) throw unreadable("the form has a malformed key");
     const [name = "", ...inner] = key.replaceAll("]", "").split("[");
     if (inner.length >= MAX_DEPTH) throw tooDeep();
+    written.count(1 + inner.length);
     const path = [name];
     for (const part of inner) {
       if (/^\d*$/.test(part)) written.path(path);

@@ -14,6 +14,7 @@ examples(t, "text/csv", [
   ["Quoted newlines and quotes stay in their cell", 'x,id,amount\n"a\n1,1,1",2,3\n"""",1,"b\r\n""c"""\n', grant, 'id,amount\n1,"b\r\n""c"""\n'],
   ["Line endings may be mixed", 'id,amount\n1,"2"\r\n2,3\r"1",4\n', grant, 'id,amount\n1,"2"\n"1",4\n'],
   ["Empty rows are skipped", '\n,\nid,amount\n\n,\n  \n,,,\n"1",2\n\n', grant, 'id,amount\n"1",2\n'],
+  ["A blank line inside quotes stays", 'id,amount\n \n1,"a\n , \nb"\n', grant, 'id,amount\n1,"a\n , \nb"\n'],
   ["The header may be in another case, and padded", "ID, X, Amount\n1 , a, 2\n", grant, "ID, Amount\n1 , 2\n"],
   ["A lone empty value is still a row", "id,amount\n1,\n", { fields: ["amount"] }, 'amount\n""\n'],
   ["A column is granted by its whole name", "a.b,No,No. of children\n1,2,3\n", { fields: ["a.b", "No"] }, "a.b,No\n1,2\n"],

@@ -98,8 +98,9 @@ t.test("What an app could read another way is refused", async (t) => {
   }
 });
 
-t.test("A write is bounded in bytes and in fields", async (t) => {
+t.test("A write is bounded in bytes and in values", async (t) => {
   await refuses(t, () => inspect(gzipSync(" ".repeat(MB + 1)), JSON_TYPE, "gzip"), /max_body/, "too_large");
   const form = Array.from({ length: 10_001 }, (_, n) => `f${n}=1`).join("&");
-  await refuses(t, () => inspect(form, FORM), /10000 fields/, "too_large");
+  await refuses(t, () => inspect(form, FORM), /10000 values/, "too_large");
+  await refuses(t, () => inspect(`{"a":[${"1,".repeat(10_000)}1]}`, JSON_TYPE), /10000 values/, "too_large");
 });
