@@ -27,31 +27,41 @@ async function problemsIn(snapshot: Snapshot, opa: Opa): Promise<string[]> {
   const problems = new Set([...faults, ...unknown].map((problem) => describe(snapshot.folder, problem)));
   if (problems.size > 0) return [...problems];
   if (!rules) return [`${snapshot.folder}: no module is in "package mauth.site"`];
-  if (rules.has("deny") || rules.has("hide")) return [];
-  return [`${snapshot.folder}: "package mauth.site" has neither a deny rule nor a hide rule`];
+  if (rules.length === 0)
+    return [`${snapshot.folder}: "package mauth.site" has neither a deny rule nor a hide rule`];
+  // `deny[message] if` looks like the older syntax for a set. It would pass most tests, and deny every request.
+  return rules
+    .filter(({ head }) => head.ref.length > 1 && head.value)
+    .map(({ head, location }) => {
+      const name = head.ref[0]?.value;
+      const message = `this makes ${name} an object: write \`${name} contains ... if\` to make it a set`;
+      return describe(snapshot.folder, { message, location });
+    });
 }
 
 const withoutNull = (schema: string) =>
   JSON.stringify(JSON.parse(schema, (_, node) => (node?.anyOf?.[1]?.type === "null" ? node.anyOf[0] : node)));
 
-interface Module {
-  readonly package: { readonly path: readonly { value: unknown }[] };
-  readonly rules?: readonly { head: { ref: readonly { value: unknown }[] } }[];
+type Terms = readonly { readonly value: unknown }[];
+
+interface Rule {
+  readonly head: { readonly ref: Terms; readonly value?: unknown };
+  readonly location: { readonly file: string; readonly row: number };
 }
 
-/** The names of the rules in `package mauth.site`; undefined when no module is in it. */
-async function rulesOf({ modules }: Snapshot, opa: Opa): Promise<Set<unknown> | undefined> {
-  let names: Set<unknown> | undefined;
+/** The `deny` and `hide` rules of `package mauth.site`; undefined when no module is in it. */
+async function rulesOf({ modules }: Snapshot, opa: Opa): Promise<Rule[] | undefined> {
+  let found: Rule[] | undefined;
   for (const [path, source] of Object.entries(modules)) {
-    if (!source.includes("site")) continue;
-    const parsed = await opa("parse", "--format", "json", `./${path}`);
+    // Each file costs a process. One rule of a name tells of all, since `opa check` makes them agree in kind.
+    const wanted = ["deny", "hide"].filter((name) => !found?.some(({ head }) => head.ref[0]?.value === name));
+    if (!source.includes("site") || (found && !wanted.some((name) => source.includes(name)))) continue;
+    const parsed = await opa("parse", "--format", "json", "--json-include", "locations", `./${path}`);
     if (!parsed.ok) continue;
-    const module: Module = JSON.parse(parsed.stdout);
+    const module: { package: { path: Terms }; rules?: Rule[] } = JSON.parse(parsed.stdout);
     if (JSON.stringify(module.package.path.map(({ value }) => value)) !== '["data","mauth","site"]') continue;
-    names ??= new Set();
-    for (const rule of module.rules ?? []) names.add(rule.head.ref[0]?.value);
-    // Each file costs a process, and one rule is proof enough.
-    if (names.has("deny") || names.has("hide")) break;
+    found ??= [];
+    found.push(...(module.rules ?? []).filter(({ head }) => wanted.includes(head.ref[0]?.value as string)));
   }
-  return names;
+  return found;
 }

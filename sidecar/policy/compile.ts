@@ -1,8 +1,9 @@
-import { buildWasm, hashOf } from "../../compiler/opa/build.js";
+import { hashOf } from "../../compiler/opa/build.js";
 import { analyse } from "./analyse.js";
 import { loadData } from "./data.js";
 import { Engine } from "./engine.js";
-import { type Files, PolicyError, type Snapshot } from "./folder.js";
+import { type Answer, buildQueries, entrypointOf } from "./entry.js";
+import { PolicyError, type Snapshot } from "./folder.js";
 import { inputWriter, type SiteInput } from "./input.js";
 import { describe } from "./problems.js";
 
@@ -17,31 +18,15 @@ export interface SiteVerdict {
 /** One version of a policy folder, ready to decide. */
 export interface Compiled {
   readonly hash: string;
+  /** The `data` document, as JSON text. */
+  readonly data: string;
   /** Absent for an empty policy. */
   readonly engine?: Engine;
   evaluate(input: SiteInput): SiteVerdict;
 }
 
-const ENTRYPOINT = "mauth_entry/verdict";
-
-// JSON cannot tell a set from an array, nor carry an absent rule, so Rego says which it was.
-const ENTRY = `package mauth_entry
-
-import rego.v1
-
-verdict := {
-	"deny": [[is_set(value), value] | value := data.mauth.site.deny],
-	"hide": [[is_set(value), value] | value := data.mauth.site.hide],
-}
-`;
-
-type Answer = Record<"deny" | "hide", [isSet: boolean, value: unknown[]][]>;
-
-/** Builds modules together with one of Mauth's own, whose file name cannot collide with theirs. */
-export function buildWith(entry: string, modules: Files, entrypoints: string[]): Promise<Uint8Array> {
-  const theirs = Object.entries(modules).map(([path, source]) => [`site/${path}`, source]);
-  return buildWasm({ files: { "entry.rego": entry, ...Object.fromEntries(theirs) }, entrypoints });
-}
+const QUERY = ["data.mauth.site.deny", "data.mauth.site.hide"];
+const ENTRYPOINT = entrypointOf(0);
 
 /** Names what decides: the modules and the data, but not the tests. */
 export const hashOfSnapshot = ({ modules, data }: Snapshot): string =>
@@ -52,11 +37,10 @@ export async function compile(snapshot: Snapshot): Promise<Compiled> {
   const { modules, tests } = snapshot;
   const hash = hashOfSnapshot(snapshot);
   if (Object.keys({ ...modules, ...tests }).length === 0) {
-    await loadData(snapshot);
-    return { hash, evaluate: () => ({ deny: [], hide: [] }) };
+    return { hash, data: await loadData(snapshot), evaluate: () => ({ deny: [], hide: [] }) };
   }
   // All at once, for a quick reload; but the analysis explains a fault best, so its word comes first.
-  const steps = [analyse(snapshot), loadData(snapshot), buildWith(ENTRY, modules, [ENTRYPOINT])] as const;
+  const steps = [analyse(snapshot), loadData(snapshot), buildQueries(modules, [QUERY])] as const;
   for (const step of await Promise.allSettled(steps)) if (step.status === "rejected") throw step.reason;
   const [, data, wasm] = await Promise.all(steps);
 
@@ -67,18 +51,19 @@ export async function compile(snapshot: Snapshot): Promise<Compiled> {
   const write = inputWriter(Object.values(modules));
   function evaluate(input: SiteInput): SiteVerdict {
     try {
-      const answer = engine.evaluate(ENTRYPOINT, write(input), input.now) as Answer;
-      return { deny: stringsOf(answer, "deny"), hide: stringsOf(answer, "hide") };
+      const [deny, hide] = engine.evaluate(ENTRYPOINT, write(input), input.now) as Answer;
+      return { deny: stringsOf("deny", deny), hide: stringsOf("hide", hide) };
     } catch (error) {
       return { deny: ["The site policy could not be evaluated"], hide: [], error: (error as Error).message };
     }
   }
-  return { hash, engine, evaluate };
+  return { hash, data, engine, evaluate };
 }
 
-function stringsOf(answer: Answer, rule: keyof Answer): string[] {
-  const [isSet, value] = answer[rule][0] ?? [true, []];
-  if (isSet && value.every((member) => typeof member === "string")) return value.sort();
+function stringsOf(rule: string, answer: Answer[number] | undefined): string[] {
+  const [isSet, value] = answer?.[0] ?? [true, []];
+  if (isSet && Array.isArray(value) && value.every((member) => typeof member === "string"))
+    return value.sort();
   throw new Error(`${rule} is not a set of strings: write it as \`${rule} contains "..." if ...\``);
 }
 

@@ -65,11 +65,15 @@ export class Engine {
   evaluate(entrypoint: string, input: string | undefined, now: bigint): unknown {
     this.#context.now = now;
     try {
-      this.#policy ??= instantiate(this.#module, this.#limits, this.#data, this.#context).policy;
-      return this.#policy.evaluate(input && encoder.encode(input).buffer, entrypoint)[0]?.result;
-    } catch (thrown) {
-      // A throw unwinds past the module's own stack pointer and allocator, so the instance is never used again.
+      const policy =
+        this.#policy ?? instantiate(this.#module, this.#limits, this.#data, this.#context).policy;
+      // Only an evaluation that ends well puts the instance back: a trap or a time-out unwinds past the
+      // module's own stack pointer and allocator.
       this.#policy = undefined;
+      const results = policy.evaluate(input && encoder.encode(input).buffer, entrypoint);
+      this.#policy = policy;
+      return results[0]?.result;
+    } catch (thrown) {
       throw thrown instanceof Error ? thrown : new Error(String(thrown));
     }
   }

@@ -1,3 +1,4 @@
+import type { SessionGraph } from "../../compiler/graph/session.js";
 import type { Grant } from "../../compiler/model.js";
 import { wellFormedJson } from "./builtins/value.js";
 
@@ -11,7 +12,7 @@ export interface SiteInput {
   readonly item: string | null;
   readonly right: string | null;
   readonly grant: SiteGrant | null;
-  readonly graph: SiteGraph | null;
+  readonly graph: Pick<SessionGraph, "item" | "items" | "edges"> | null;
   /** Nanoseconds since 1970. */
   readonly now: bigint;
   readonly request: {
@@ -20,6 +21,7 @@ export interface SiteInput {
     readonly query: Readonly<Record<string, readonly string[]>>;
     /** Names are lower case, and credentials are left out. */
     readonly headers: Readonly<Record<string, string>>;
+    /** An IPv4 address is plain: in WASM, `net.cidr_contains` finds `::ffff:10.0.0.1` in no IPv4 range. */
     readonly ip: string;
   };
 }
@@ -34,22 +36,6 @@ export type SiteGrant = Omit<Grant, "records"> & {
       }
     | undefined;
 };
-
-/** The session graph of the requested item. */
-export interface SiteGraph {
-  readonly item: string;
-  readonly items: readonly {
-    readonly id: string;
-    readonly category: string;
-    readonly type?: string | null | undefined;
-  }[];
-  readonly edges: readonly {
-    readonly from: string;
-    readonly to: string;
-    readonly items: readonly string[];
-    readonly session: boolean;
-  }[];
-}
 
 /** For each part of the input that is read: the keys read in it, or null where it may be read whole. */
 type Reads = Map<string, Set<string> | null>;

@@ -15,7 +15,7 @@ export interface OpaRun {
 /** Runs `opa` in a workspace, with these arguments. */
 export type Opa = (...args: string[]) => Promise<OpaRun>;
 
-const LIMITS = { maxBuffer: 256 * 1024 * 1024, timeout: 120_000 };
+const LIMITS = { maxBuffer: 256 * 1024 * 1024, timeout: 120_000, windowsHide: true };
 
 /**
  * Lends `opa` a private copy of the files, so that every run sees one version, whatever happens to the folder.
@@ -46,8 +46,10 @@ async function write(folder: string, files: Files): Promise<void> {
 }
 
 function run(program: string, args: string[], cwd: string): Promise<OpaRun> {
+  // `opa` reads its flags from OPA_* too.
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("OPA_")));
   return new Promise((resolve, reject) => {
-    execFile(program, args, { cwd, ...LIMITS }, (error, stdout, stderr) => {
+    execFile(program, args, { cwd, env, ...LIMITS }, (error, stdout, stderr) => {
       // Without an exit status, it did not start or was stopped: no verdict on the policy.
       if (error && typeof error.code !== "number") reject(error);
       else resolve({ ok: !error, stdout, stderr });

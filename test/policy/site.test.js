@@ -34,6 +34,11 @@ t.test("Either rule may be absent, and an empty folder is an empty policy", asyn
   t.strictSame((await SitePolicy.load(folderOf(t))).evaluate(inputWith()), NOTHING);
 });
 
+t.test("The older syntax for a set works too", async (t) => {
+  const folder = folderOf(t, { "old.rego": "package mauth.site\ndeny[message] { message := input.right }" });
+  t.strictSame((await SitePolicy.load(folder)).evaluate(inputWith()).deny, ["read"]);
+});
+
 t.test("Data files land where opa puts them, with their numbers exact", async (t) => {
   const folder = folderOf(t, {
     "site.rego": site('deny contains sprintf("%v", [[data.top, data.apps]])'),
@@ -141,6 +146,24 @@ t.test("An evaluation that fails denies, and the next one is sound", async (t) =
   }
 });
 
+t.test("String built-ins that stray when compiled answer as in opa, and never hang", async (t) => {
+  const calls = [
+    ...['replace(text, part, "-")', "indexof(text, part)", 'concat(part, {text, "z", "b"})'],
+    ...['concat(part, ["z", text])', 'strings.replace_n({"a": part}, text)'],
+  ];
+  const rules = `pairs := [[text, part] | some text in data.texts; some part in data.texts]
+    deny contains sprintf("%v", [[text, part, ${calls.map((call) => `[v | v := ${call}]`)}]]) if {
+      some [text, part] in pairs
+    }
+    hide contains strings.replace_n({input.item: "-"}, "ab")`;
+  const folder = folderOf(t, { "site.rego": site(rules), "data.json": '{"texts": ["", "a", "aé💶a", 7]}' });
+  const policy = await SitePolicy.load(folder);
+  const deny = (await opaEval(folder, "data.mauth.site.deny")).sort();
+  t.equal(deny.length, 16);
+  t.strictSame(policy.evaluate(inputWith({ item: "a" })), { deny, hide: ["-b"] });
+  t.match(policy.evaluate(inputWith({ item: "" })), { deny: [String], error: String });
+});
+
 t.test("The WASM heap does not grow with the number of evaluations", async (t) => {
   const rules = `deny contains sprintf("%s %v", [crypto.sha256(input.user.id), time.clock([input.now + 1, "Asia/Tokyo"])])
      hide contains "x" if { regex.match(input.user.id, input.request.path) }
@@ -201,6 +224,10 @@ t.test("A broken folder is refused with file and line", async (t) => {
       /^\.\/a\.rego:3: the built-in regex\.split/,
     ],
     [{ "a.rego": "package mauth.sight\nsite := 1" }, /^\.: no module is in "package mauth\.site"/],
+    [
+      { ...good, "z.rego": site("deny[message] if message := input.item") },
+      /^\.\/z\.rego:3: this makes deny an object/,
+    ],
     [{ "a_test.rego": site("test_a := true") }, /^\.: no module is in "package mauth\.site"/],
     [{ "a.rego": site('denny contains "deny"') }, /neither a deny rule nor a hide rule/],
     [{ ...good, "d/a.json": '{\n"a": [1,\n2],\n"b": ,\n"c": 1\n}' }, /^\.\/d\/a\.json:4: invalid character/],

@@ -1,0 +1,2 @@
+confidential_items: [salary, bonus]
+inside_apps: [payroll, pensions]
