@@ -1,0 +1,132 @@
+import type { IncomingHttpHeaders, ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+import { Refusal } from "../gate/refusal.js";
+
+/** A request on its way out. */
+export interface Outgoing {
+  readonly method: string;
+  readonly path: string;
+  /** Names and values in turn. */
+  readonly headers: string[];
+  readonly body: Readable | Uint8Array | null;
+  /** How long the answer's body may pause, in milliseconds. 0 is for ever; absent, as long as its head may take. */
+  readonly bodyTimeout?: number | undefined;
+}
+
+interface Sink {
+  /** False asks for a pause. */
+  write(chunk: Buffer): boolean;
+  end(): void;
+  fail(error: Error): void;
+}
+
+/** One request to the app or a peer, and its answer, whose body waits until someone takes it. */
+export class Exchange implements Dispatcher.DispatchHandler {
+  status = 0;
+  headers: IncomingHttpHeaders = {};
+  /** Resolves once the answer's head is in. Rejects with a `Refusal`. */
+  readonly answered: Promise<this>;
+
+  #resolve!: (exchange: this) => void;
+  #reject!: (error: Error) => void;
+  #controller: Dispatcher.DispatchController | undefined;
+  #early: Buffer[] = [];
+  #sink: Sink | undefined;
+  #complete = false;
+  #error: Error | undefined;
+
+  constructor(dispatcher: Dispatcher, outgoing: Outgoing) {
+    this.answered = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    dispatcher.dispatch(outgoing as Dispatcher.DispatchOptions, this);
+  }
+
+  /** Gives the exchange up, if it is still going. */
+  abort(why = "the caller left"): void {
+    if (this.#complete || this.#error) return;
+    const reason = new Error(why);
+    this.onResponseError(undefined, reason);
+    this.#controller?.abort(reason);
+  }
+
+  /** Streams the body to `response`, whose head is set, at the caller's pace. A body cut short stays cut short. */
+  pipeTo(response: ServerResponse): void {
+    // A small answer is usually all here by now, and leaves with its head in one write.
+    if (this.#complete && this.#early.length <= 1) {
+      response.end(this.#early[0]);
+      return;
+    }
+    if (this.#early.length === 0) response.flushHeaders();
+    response.on("drain", () => this.#controller?.resume());
+    this.#drainInto({
+      write: (chunk) => response.write(chunk),
+      end: () => response.end(),
+      fail: () => response.destroy(),
+    });
+  }
+
+  /** The whole body, or undefined as soon as it is past `limit` bytes. */
+  collect(limit: number): Promise<Buffer | undefined> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      const giveUp = (): void => {
+        resolve(undefined);
+        this.abort();
+      };
+      if (Number(this.headers["content-length"]) > limit) return giveUp();
+      this.#drainInto({
+        write: (chunk) => {
+          size += chunk.length;
+          if (size > limit) giveUp();
+          else chunks.push(chunk);
+          return true;
+        },
+        end: () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)),
+        fail: reject,
+      });
+    });
+  }
+
+  #drainInto(sink: Sink): void {
+    this.#sink = sink;
+    let flowing = true;
+    for (const chunk of this.#early.splice(0)) flowing = sink.write(chunk);
+    if (this.#error) sink.fail(this.#error);
+    else if (this.#complete) sink.end();
+    else if (flowing) this.#controller?.resume();
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    if (this.#error) controller.abort(this.#error);
+  }
+
+  onResponseStart(_: Dispatcher.DispatchController, status: number, headers: IncomingHttpHeaders): void {
+    if (status < 200) return;
+    this.status = status;
+    this.headers = headers;
+    this.#resolve(this);
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    const flowing = this.#sink ? this.#sink.write(chunk) : this.#early.push(chunk) < 4;
+    if (!flowing) controller.pause();
+  }
+
+  onResponseEnd(): void {
+    this.#complete = true;
+    this.#sink?.end();
+  }
+
+  onResponseError(_: Dispatcher.DispatchController | undefined, cause: Error): void {
+    if (this.#error) return;
+    const timedOut = /^UND_ERR_(HEADERS|BODY)_TIMEOUT$/.test((cause as NodeJS.ErrnoException).code ?? "");
+    this.#error = new Refusal(timedOut ? "upstream_timeout" : "upstream_unavailable", {}, { cause });
+    this.#reject(this.#error);
+    this.#sink?.fail(this.#error);
+  }
+}

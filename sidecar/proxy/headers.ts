@@ -1,0 +1,87 @@
+import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from "node:http";
+
+/** They describe one connection (RFC 9110, section 7.6.1). Node has already answered `Expect`. */
+const HOP_BY_HOP = new Set([
+  "connection",
+  "expect",
+  "keep-alive",
+  "proxy-authenticate",
+  "proxy-authorization",
+  "proxy-connection",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade",
+]);
+
+const MAUTH_COOKIE = /^\s*(?:__Host-|__Secure-)?mauth_/i;
+
+function namedByConnection(connection: string | string[] | undefined): readonly string[] {
+  if (connection === undefined || connection === "keep-alive") return [];
+  return String(connection)
+    .toLowerCase()
+    .split(",")
+    .map((name) => name.trim());
+}
+
+/**
+ * A request's end-to-end headers, names and values in turn. `filter` gets each name in lower case with `-` for `_`,
+ * as CGI-style apps read it, and returns the value to send, or undefined to drop the header.
+ */
+export function passOn(
+  request: IncomingMessage,
+  filter: (name: string, value: string) => string | undefined,
+): string[] {
+  const { rawHeaders } = request;
+  const perConnection = namedByConnection(request.headers.connection);
+  const headers: string[] = [];
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const written = rawHeaders[index] as string;
+    const lower = written.toLowerCase();
+    const name = foldHeaderName(lower);
+    if (HOP_BY_HOP.has(name) || perConnection.includes(lower) || name === "host") continue;
+    // Content_Length would reach a CGI-style app as the body's length.
+    if (name !== lower && name.startsWith("content-")) continue;
+    const value = filter(name, rawHeaders[index + 1] as string);
+    if (value !== undefined) headers.push(written, value);
+  }
+  return headers;
+}
+
+/** CGI turns `-` into `_`, and PHP turns `.` too, so to an app these are all one name. */
+export const foldHeaderName = (name: string): string => name.toLowerCase().replace(/[_.]/g, "-");
+
+/** An answer's end-to-end headers. No app sets a Mauth cookie or header, and cookies go to the owner alone. */
+export function passBack(headers: IncomingHttpHeaders, cookies: boolean): OutgoingHttpHeaders {
+  const perConnection = namedByConnection(headers.connection);
+  const passed: OutgoingHttpHeaders = {};
+  for (const name in headers) {
+    if (HOP_BY_HOP.has(name) || perConnection.includes(name) || name.startsWith("x-mauth-")) continue;
+    if (name !== "set-cookie") passed[name] = headers[name];
+    // A nameless cookie, "=mauth_a=1", comes back from a browser as "mauth_a=1".
+    else if (cookies)
+      passed[name] = [headers[name] ?? []].flat().filter((line) => !isMauthCookie(line.replace(/^\s*=/, "")));
+  }
+  return passed;
+}
+
+const isMauthCookie = (pair: string): boolean => MAUTH_COOKIE.test(pair);
+
+/** A Cookie header without any app's Mauth cookies, since cookies ignore ports. */
+export function withoutMauthCookies(header: string): string | undefined {
+  const kept = header.split(";").filter((pair) => !isMauthCookie(pair));
+  return kept.join(";").trim() || undefined;
+}
+
+/** Text as a header value: UTF-8, with `%` and bytes outside printable ASCII percent-encoded. */
+export function headerText(text: string): string {
+  // A space at either end would be trimmed on the way, and make "alice " Alice.
+  return text.replace(/[^\x20-\x24\x26-\x7e]+|^ +| +$/g, (run) =>
+    Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
+}
+
+/** Whether the request has a body to pass on. */
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+}

@@ -1,0 +1,83 @@
+import { Refusal } from "../gate/refusal.js";
+
+/** A request's path and query, checked to have one reading. */
+export interface Address {
+  /** As sent, byte for byte. */
+  readonly path: string;
+  /** As sent, without the `?`; undefined when there is none. */
+  readonly search: string | undefined;
+  /** The path as sent, split at each slash after the first. */
+  readonly segments: readonly string[];
+  /** The path as a forgiving app might read it: decoded, without `;params` and empty segments. */
+  readonly folded: readonly string[];
+}
+
+// Such a path holds nothing to decode or fold, which is the common case.
+const PLAIN = /^(?:\/[\w~-][\w.~-]*)+$/;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the bytes to refuse
+const FORBIDDEN = /[\u0000-\u001f\u007f\\]/;
+const MAX_DECODINGS = 4;
+
+const bad = (detail: string): Refusal => new Refusal("bad_request", { detail });
+
+/** Reads a request target, or refuses one that the app and the sidecar might read differently. */
+export function parseAddress(url: string): Address {
+  const mark = url.indexOf("?");
+  const path = mark < 0 ? url : url.slice(0, mark);
+  const search = mark < 0 ? undefined : url.slice(mark + 1);
+  if (!path.startsWith("/")) throw bad("The request target must be a path that starts with a slash.");
+  if (url.includes("#")) throw bad("The request target holds a fragment.");
+  const segments = path.slice(1).split("/");
+  return { path, search, segments, folded: PLAIN.test(path) ? segments : fold(path) };
+}
+
+/** A path's segments under every forgiveness that apps are known for, except letter case. */
+export function fold(path: string): string[] {
+  const decoded = decodeFully(path);
+  if (FORBIDDEN.test(decoded)) throw bad("The path holds a backslash or a control character.");
+  const segments = decoded.split("/").map((segment) => segment.replace(/;.*/s, ""));
+  if (segments.some((segment) => /^\.\.?\s*$/.test(segment))) throw bad("The path holds a dot segment.");
+  return segments.filter((segment) => segment !== "");
+}
+
+/** One round of percent-decoding. What is not UTF-8 becomes U+FFFD, and a stray `%` stays. */
+export function decodeOnce(text: string): string {
+  if (!text.includes("%")) return text;
+  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
+}
+
+// Stacked proxies and frameworks each decode once; IIS also reads %u002e.
+function decodeFully(path: string): string {
+  let text = path;
+  for (let round = 0; round <= MAX_DECODINGS; round++) {
+    if (/%c[01]|%e0%[89]|%f0%8/i.test(text)) throw bad("The path holds overlong UTF-8.");
+    const next = decodeOnce(text).replace(/%u([0-9a-f]{4})/gi, (_, hex) =>
+      String.fromCharCode(Number.parseInt(hex, 16)),
+    );
+    if (next === text) return text;
+    text = next;
+  }
+  throw bad("The path is percent-encoded too many times over.");
+}
+
+/** A query's parameters, decoded, in order. */
+export function queryOf({ search }: Pick<Address, "search">): [name: string, value: string][] {
+  // The leading "&" keeps URLSearchParams from dropping a second "?".
+  return search ? [...new URLSearchParams(`&${search}`)] : [];
+}
+
+/** A query as a forgiving app might read it: `;` separates too, and names are folded. */
+export function foldedQueryOf({ search }: Pick<Address, "search">): [name: string, value: string][] {
+  return queryOf({ search: search?.replaceAll(";", "&") }).map(([name, value]) => [foldName(name), value]);
+}
+
+/** ASP.NET ignores a name's case; PHP and Rails read `user[]` as `user`; PHP reads ` user`, `a.b` and `a b` loosely. */
+export function foldName(name: string): string {
+  return name
+    .toLowerCase()
+    .trimStart()
+    .replace(/\0.*/s, "")
+    .replace(/^\[([^\]]+)\]/, "$1")
+    .replace(/\[.*\].*/s, "")
+    .replace(/[ .[]/g, "_");
+}

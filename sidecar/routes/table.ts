@@ -1,0 +1,114 @@
+import type { ItemConfig } from "../config/config.js";
+import { Refusal } from "../gate/refusal.js";
+import { type Address, decodeOnce } from "./address.js";
+import {
+  allowsMethod,
+  assertQueryOnce,
+  bySpecificity,
+  FORMAT_SUFFIX,
+  FoldedRoute,
+  matchExactly,
+  type Params,
+} from "./match.js";
+import type { Route } from "./route.js";
+
+/** What an address is, to the items of one app. */
+export type Match =
+  | {
+      readonly kind: "exact";
+      readonly item: string;
+      readonly right: string;
+      readonly route: Route;
+      readonly params: Params;
+      /** Each value that the app might take as the owner. */
+      readonly owners: readonly string[];
+    }
+  /** An item's, in another spelling or below one of its routes. It has no right, so no requester gets it. */
+  | { readonly kind: "folded"; readonly item: string; readonly owners: readonly string[] }
+  | { readonly kind: "public" | "unmapped" };
+
+interface Entry {
+  readonly item: string;
+  readonly right: string;
+  readonly owner: string | undefined;
+  readonly route: Route;
+  readonly folded: FoldedRoute;
+}
+
+/** An app's routes. The most specific one wins, and items win over `public`. */
+export class RouteTable {
+  readonly #entries: readonly Entry[];
+  readonly #open: readonly Route[];
+
+  constructor(items: Iterable<[string, Pick<ItemConfig, "rights" | "owner">]>, open: readonly Route[] = []) {
+    this.#open = open;
+    this.#entries = [...items]
+      .flatMap(([item, { rights, owner }]) =>
+        [...rights].flatMap(([right, routes]) =>
+          routes.map((route) => ({ item, right, owner, route, folded: new FoldedRoute(route) })),
+        ),
+      )
+      .sort((a, b) => bySpecificity(a.route, b.route));
+  }
+
+  match(method: string, address: Address): Match {
+    for (const entry of this.#entries) {
+      if (!allowsMethod(entry.route, method)) continue;
+      const params = matchExactly(entry.route, address);
+      if (params) return this.#exact(entry, params, method, address);
+    }
+    const folded = this.#folded(address, this.#entries);
+    if (folded) return folded;
+    const open = this.#open.find((route) => allowsMethod(route, method) && matchExactly(route, address));
+    if (open) assertQueryOnce(open, address);
+    return { kind: open ? "public" : "unmapped" };
+  }
+
+  #exact(entry: Entry, params: Params, method: string, address: Address): Match {
+    const { item, right, route } = entry;
+    assertQueryOnce(route, address);
+    for (const part of route.segments) {
+      if ("param" in part && !fitsSegment(params.get(part.param) as string)) {
+        const detail = `The path parameter "${part.param}" holds a slash or a semicolon.`;
+        throw new Refusal("bad_request", { detail });
+      }
+    }
+    // /docs/SALARY fits /docs/:name exactly, yet the app may well serve it as another item's /docs/salary.
+    for (const rival of this.#entries) {
+      if (rival === entry) break;
+      if (rival.item === item && rival.right === right) continue;
+      if (!allowsMethod(rival.route, method) || bySpecificity(rival.route, route) === 0) continue;
+      if (rival.folded.match(address, false)) return this.#folded(address, [rival, entry]) as Match;
+    }
+    return { kind: "exact", item, right, route, params, owners: ownersIn(entry, params) };
+  }
+
+  #folded(address: Address, entries: readonly Entry[]): Match | undefined {
+    const fitting = (orBelow: boolean): [Entry, Params][] =>
+      entries.flatMap((entry) => {
+        const params = entry.folded.match(address, orBelow && entry.owner !== undefined);
+        return params ? [[entry, params]] : [];
+      });
+    const level = fitting(false);
+    const all = fitting(true);
+    const best = level[0] ?? all[0];
+    if (!best) return undefined;
+    for (const [{ route }] of all) assertQueryOnce(route, address);
+    const owners = all.flatMap(([entry, params]) => ownersIn(entry, params));
+    return { kind: "folded", item: best[0].item, owners: [...new Set(owners)] };
+  }
+}
+
+/** Whether a decoded value stays one path segment, even if the app decodes it again. */
+export function fitsSegment(value: string): boolean {
+  return !/[/;]/.test(decodeOnce(decodeOnce(value)));
+}
+
+function ownersIn({ owner, route }: Entry, params: Params): string[] {
+  const value = owner === undefined ? undefined : params.get(owner);
+  if (value === undefined) return [];
+  const last = route.segments.at(-1);
+  // The user "bob.json" is not to read /users/bob.json, which the app takes as Bob's.
+  const suffixed = last !== undefined && "param" in last && last.param === owner && FORMAT_SUFFIX.test(value);
+  return suffixed ? [value, value.replace(FORMAT_SUFFIX, "")] : [value];
+}
