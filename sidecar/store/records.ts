@@ -1,0 +1,171 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { LRUCache } from "lru-cache";
+import type { z } from "zod";
+import type { Clock } from "../clock.js";
+import { type Store, StoreUnavailable, type Write } from "./store.js";
+
+/** The format that this release writes. Every record carries it as `v`. */
+export const FORMAT = 1;
+
+/** Where one record is, and what it must look like. */
+export interface Ref<T> {
+  readonly partition: string;
+  readonly name: string;
+  /** Absent for a counter, which is bare digits. */
+  readonly schema?: z.ZodType<T>;
+}
+
+/** A kind of record. One with an `ends_at` is absent from that instant on, and the store then forgets it. */
+export interface Kind<T> {
+  readonly prefix: string;
+  readonly schema: z.ZodType<T>;
+  at(partition: string, ...id: readonly string[]): Ref<T>;
+}
+
+export function kind<T extends object>(name: string, schema: z.ZodType<T>): Kind<T> {
+  const prefix = `${name}:`;
+  return { prefix, schema, at: (partition, ...id) => ({ partition, name: prefix + id.join(":"), schema }) };
+}
+
+/** Reads and writes within one partition that take effect together, and only if nothing read has changed. */
+export interface Transaction {
+  get<T>(ref: Ref<T>): Promise<T | undefined>;
+  put<T extends object>(ref: Ref<T>, value: T): void;
+  delete(ref: Ref<unknown>): void;
+}
+
+/** A record that this release cannot read. It counts as an outage, never as absent. */
+export class UnreadableRecord extends StoreUnavailable {}
+
+type Found<Refs> = {
+  -readonly [K in keyof Refs]: Refs[K] extends Ref<infer T> | undefined ? T | undefined : never;
+};
+
+const ATTEMPTS = 50;
+
+/** Typed records over a store. Values are shared between readers: never change one. */
+export class Records {
+  // Only the parsing is remembered: the text is read from the store every time, and compared.
+  readonly #parsed = new LRUCache<string, { text: string; value: unknown }>({
+    maxSize: 24_000_000,
+    sizeCalculation: ({ text }) => text.length + 200,
+  });
+
+  constructor(
+    readonly store: Store,
+    readonly clock: Clock,
+  ) {}
+
+  async get<T>(ref: Ref<T>): Promise<T | undefined> {
+    const [text] = await this.store.read(ref.partition, [ref.name]);
+    return this.#decode(ref, text);
+  }
+
+  /** Several records of one partition, in one round trip. A missing ref gives `undefined`. */
+  async getAll<const Refs extends readonly (Ref<unknown> | undefined)[]>(
+    partition: string,
+    refs: Refs,
+  ): Promise<Found<Refs>> {
+    const names: string[] = [];
+    for (const ref of refs) if (ref) names.push(ref.name);
+    const texts = await this.store.read(partition, names);
+    let next = 0;
+    return refs.map((ref) => ref && this.#decode(ref, texts[next++])) as Found<Refs>;
+  }
+
+  /** A partition's records of one kind. */
+  async list<T>({ prefix, schema }: Kind<T>, partition: string): Promise<T[]> {
+    const texts = await this.store.list(partition, prefix);
+    return [...texts].flatMap(([name, text]) => this.#decode({ partition, name, schema }, text) ?? []);
+  }
+
+  put<T extends object>(ref: Ref<T>, value: T): Promise<void> {
+    return this.transact(ref.partition, async (tx) => tx.put(ref, value));
+  }
+
+  /** Writes the record unless there is one. Of several callers at once, one gets true. */
+  claim<T extends object>(ref: Ref<T>, value: T): Promise<boolean> {
+    return this.transact(ref.partition, async (tx) => {
+      if (await tx.get(ref)) return false;
+      tx.put(ref, value);
+      return true;
+    });
+  }
+
+  /** Reads the record and deletes it. Of several callers at once, one gets it. */
+  take<T>(ref: Ref<T>): Promise<T | undefined> {
+    return this.transact(ref.partition, async (tx) => {
+      const value = await tx.get(ref);
+      if (value) tx.delete(ref);
+      return value;
+    });
+  }
+
+  /** Runs `work`, again from the start whenever another writer got in between. So `work` has no other effects. */
+  async transact<R>(
+    partition: string,
+    work: (tx: Transaction) => Promise<R>,
+    { replicate = false }: { replicate?: boolean } = {},
+  ): Promise<R> {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const seen = new Map<string, string | undefined>();
+      const writes = new Map<string, Write>();
+      const result = await work({
+        get: async (ref) => {
+          if (!seen.has(ref.name)) seen.set(ref.name, (await this.store.read(partition, [ref.name]))[0]);
+          return this.#decode(ref, seen.get(ref.name));
+        },
+        put: ({ name }, value) => writes.set(name, { name, ...this.#encode(value) }),
+        delete: ({ name }) => writes.set(name, { name, value: undefined }),
+      });
+      if (writes.size === 0) return result;
+      const change = { expect: [...seen], writes: [...writes.values()], replicate };
+      if (await this.store.commit(partition, change)) return result;
+      await sleep(Math.random() * attempt);
+    }
+    throw new StoreUnavailable(`a write lost ${ATTEMPTS} races in a row`);
+  }
+
+  #encode(value: object): Omit<Write, "name"> {
+    const end = endOf(value);
+    return {
+      value: JSON.stringify({ v: FORMAT, ...value }),
+      ttl: end === undefined ? undefined : Math.max(1, Math.ceil(end - this.clock())),
+    };
+  }
+
+  #decode<T>(ref: Ref<T>, text: string | undefined): T | undefined {
+    if (text === undefined) return undefined;
+    if (!ref.schema) return Number(text) as T;
+    const key = ref.partition + ref.name;
+    let parsed = this.#parsed.get(key);
+    if (parsed?.text !== text) {
+      parsed = { text, value: parseRecord(ref.name, ref.schema, text) };
+      this.#parsed.set(key, parsed);
+    }
+    const end = endOf(parsed.value as object);
+    return end !== undefined && end <= this.clock() ? undefined : (parsed.value as T);
+  }
+}
+
+const endOf = (value: object): number | undefined => (value as { ends_at?: number }).ends_at;
+
+/** One stored text as a value of its schema, or an `UnreadableRecord`. */
+export function parseRecord<T>(name: string, schema: z.ZodType<T>, text: string): T {
+  const what = `a record of kind "${name.split(":")[0]}"`;
+  let json: { v?: unknown } | null;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    throw new UnreadableRecord(`${what} is not JSON`);
+  }
+  if (typeof json?.v === "number" && json.v > FORMAT) {
+    throw new UnreadableRecord(
+      `${what} has format ${json.v}, and this release reads ${FORMAT}. Upgrade Mauth.`,
+    );
+  }
+  const parsed = schema.safeParse(json);
+  if (!parsed.success)
+    throw new UnreadableRecord(`${what} is damaged at "${parsed.error.issues[0]?.path.join(".")}"`);
+  return parsed.data;
+}
