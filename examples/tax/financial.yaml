@@ -8,6 +8,7 @@ oidc:
   issuer: http://127.0.0.1:4000
   client_id: financial
   client_secret: ${FINANCIAL_OIDC_SECRET}
+  return_after_logout: true
 
 store: ${FINANCIAL_STORE} # a folder, or redis://...
 secret: ${FINANCIAL_SECRET}

@@ -7,6 +7,7 @@ oidc:
   issuer: http://127.0.0.1:4000
   client_id: gov
   client_secret: ${GOV_OIDC_SECRET}
+  return_after_logout: true
 
 store: ${GOV_STORE} # a folder, or redis://...
 secret: ${GOV_SECRET}

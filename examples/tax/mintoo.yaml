@@ -8,6 +8,7 @@ oidc:
   issuer: http://127.0.0.1:4000
   client_id: mintoo
   client_secret: ${MINTOO_OIDC_SECRET}
+  return_after_logout: true
 
 store: ${MINTOO_STORE} # a folder, or redis://...
 secret: ${MINTOO_SECRET}

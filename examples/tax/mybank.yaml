@@ -7,6 +7,7 @@ oidc:
   issuer: http://127.0.0.1:4000
   client_id: mybank
   client_secret: ${MYBANK_OIDC_SECRET}
+  return_after_logout: true
 
 store: ${MYBANK_STORE} # a folder, or redis://...
 secret: ${MYBANK_SECRET}

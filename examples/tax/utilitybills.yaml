@@ -7,6 +7,7 @@ oidc:
   issuer: http://127.0.0.1:4000
   client_id: utilitybills
   client_secret: ${UTILITYBILLS_OIDC_SECRET}
+  return_after_logout: true
 
 store: ${UTILITYBILLS_STORE} # a folder, or redis://...
 secret: ${UTILITYBILLS_SECRET}

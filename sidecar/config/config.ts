@@ -21,6 +21,8 @@ export interface Config {
   /** Addresses and CIDR ranges. */
   readonly trusted_proxies: readonly string[];
   readonly policies?: string | undefined;
+  /** A folder to try out beside `policies`; or true, to only try `policies` out. */
+  readonly shadow: string | boolean;
   readonly session: Readonly<Record<"idle" | "max_age" | "probe" | "token" | "lease", number>>;
   /** Header names: for the user, and for each claim that the app is told. */
   readonly identity: { readonly user: string; readonly claims: Readonly<Record<string, string>> };
@@ -52,6 +54,7 @@ export interface OidcConfig {
   readonly ca?: string | undefined;
   /** Whether logout goes on to the provider, or the URL to use where its metadata names none. */
   readonly end_session: boolean | string;
+  readonly return_after_logout: boolean;
 }
 
 export interface PeerConfig {

@@ -66,6 +66,11 @@ const oidc = (folder: string) =>
       .union([is.flag, is.pageUrl])
       .prefault(true)
       .describe("Whether logout goes on to the provider, or the URL to use where its metadata names none."),
+    return_after_logout: is.flag
+      .prefault(false)
+      .describe(
+        "Whether the provider sends her back after logout. Register `<app.url>/.mauth/logged-out` there first.",
+      ),
   });
 
 // Not `min`, which would have editors flag the short name of a variable.
@@ -199,6 +204,12 @@ export const configSchema = (folder: string) =>
       .transform((path) => resolve(folder, path))
       .optional()
       .describe("A folder of your own Rego, in `package mauth.site`."),
+    shadow: z
+      .union([is.flag, is.text.transform((path) => resolve(folder, path))])
+      .prefault(false)
+      .describe(
+        "A folder with a site policy to try out: what it would do is logged, and not enforced. `true` does that with `policies` itself.",
+      ),
     session: session.prefault({}).describe("How long logins, tokens and leases last."),
     identity: identity.prefault({}).describe("How the app is told who the user is."),
     max_body: is.size.prefault("32MB").describe("The largest body that is narrowed."),

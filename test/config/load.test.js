@@ -29,6 +29,7 @@ t.test("the least config gets every default", async (t) => {
     identity: { user: "X-Forwarded-User", claims: { email: "X-Forwarded-Email" } },
     max_body: 32 * 1024 * 1024,
     unmapped: "login",
+    shadow: false,
     public: [],
     peers: new Map(),
     clients: new Map(),

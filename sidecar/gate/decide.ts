@@ -1,0 +1,126 @@
+import type { IncomingMessage } from "node:http";
+import { usesRef } from "../host/consents.js";
+import type { Plan } from "../narrowing/plan.js";
+import type { InspectedWrite } from "../narrowing/write.js";
+import { describeBreak } from "../requester/breaks.js";
+import { connectLink } from "../requester/connect.js";
+import type { Services } from "../services.js";
+import { isNavigation } from "../web/request.js";
+import { requestFacts } from "./facts.js";
+import type { Caller } from "./identify.js";
+import { moduleFor, type Narrowing, type Verdict } from "./modules.js";
+import { firstOf, Refusal } from "./refusal.js";
+import { siteInput } from "./site.js";
+import type { State } from "./state.js";
+import { type Target, urlFor } from "./target.js";
+import { isReading, readWrite, type Write } from "./write.js";
+
+/** A request, with all that the earlier stages found. */
+export interface Case {
+  readonly request: IncomingMessage;
+  readonly caller: Caller;
+  readonly target: Target;
+  readonly state: State;
+}
+
+declare const decided: unique symbol;
+
+/** A yes. Only this file makes one, and nothing is forwarded without one. */
+export interface Permit extends Case {
+  readonly [decided]: true;
+  /** The target to send to the app. */
+  readonly url: string;
+  /** Absent when the answer streams untouched. */
+  readonly plan: Plan | undefined;
+  /** The checked body, to send in place of the request's. */
+  readonly write: InspectedWrite | undefined;
+  /** This request took the grant's last use. */
+  readonly spent?: boolean;
+}
+
+const UNGRANTED = moduleFor({ kind: "ungranted" });
+const NOTHING: readonly string[] = [];
+
+/** The fourth stage: the generated module, then the site policy, and only then is a use taken. */
+export async function decide(services: Services, given: Case): Promise<Permit> {
+  const { pass, grant } = given.state;
+  const inspects = grant?.stored.fields !== undefined && !isReading(given.target.method);
+  const permit = await judge(
+    services,
+    given,
+    inspects ? await readWrite(services, given.request) : undefined,
+  );
+  const limit = grant?.stored.max_uses;
+  if (!pass || !grant || limit === undefined) return permit;
+  // The module saw the count as it was read. Only the store can settle who gets the last use.
+  const { name } = usesRef(pass.partition, pass.requester, grant.stored);
+  const count = await services.records.store.increment(pass.partition, name, limit);
+  if (count === undefined) throw new Refusal("use_limit_reached");
+  return { ...permit, spent: count === limit };
+}
+
+/** Both policies' verdict on a case. It changes nothing. */
+export async function judge(services: Services, given: Case, body: Write | undefined): Promise<Permit> {
+  const { request, caller, target, state } = given;
+  const { place } = target;
+  const write = body && "paths" in body ? body : undefined;
+  const module = await services.modules.load(state.pass ? (state.grant?.module ?? UNGRANTED) : place.module);
+  const verdictOn = (hidden: boolean): Verdict => {
+    const verdict = module.decide(requestFacts(services, state, target, write, hidden));
+    if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
+    return verdict;
+  };
+  const { narrowing } = verdictOn(false);
+  const url = urlFor(target, state.login?.user);
+
+  const site = services.site?.evaluate(siteInput(services, request, target, state, url));
+  if (site?.error !== undefined) throw new Refusal("policy_denied", {}, { cause: site.error });
+  if (site && site.deny.length > 0)
+    throw new Refusal("policy_denied", { detail: site.deny.join(" "), messages: site.deny });
+  // Only an item has fields to hide.
+  const hide = (place.item !== undefined && site?.hide) || NOTHING;
+  if (hide.length > 0 && !narrowing) verdictOn(true);
+  const plan = narrowing || hide.length > 0 ? planFor(target, state, narrowing, hide) : undefined;
+  return { request, caller, target, state, url, plan, write } as Permit;
+}
+
+function planFor(
+  { place, record }: Target,
+  { ids }: State,
+  narrowing: Narrowing | undefined,
+  hide: readonly string[],
+): Plan {
+  const single = record !== undefined;
+  return {
+    records: place.settings?.records,
+    single,
+    fields: narrowing?.fields,
+    // One record's id was in the path, where the module has checked it.
+    ids: narrowing?.by_id && !single ? (ids ?? new Set()) : undefined,
+    from: narrowing?.dates?.from,
+    to: narrowing?.dates?.to,
+    keep: narrowing?.keep ?? "all",
+    hide,
+  };
+}
+
+function refusalFor(
+  services: Services,
+  { request, caller, target, state }: Case,
+  verdict: Verdict,
+  body: Write | undefined,
+): Refusal {
+  const code = firstOf(verdict.reasons);
+  const [broken] = state.breaks;
+  if (code === "login_required" && caller.kind === "nobody" && caller.bearer)
+    return new Refusal("invalid_token");
+  if (code === "field_not_granted" && body && "unreadable" in body) {
+    return new Refusal(code, { detail: `The body cannot be checked: ${body.unreadable}.` });
+  }
+  if (code !== "dependency_unavailable" || !broken) return new Refusal(code);
+  const { item, right, open } = target.place;
+  const return_to = isNavigation(request) ? target.url : undefined;
+  const link =
+    caller.kind === "owner" && !open ? connectLink(services, { item, right, return_to }) : undefined;
+  return new Refusal(code, { ...describeBreak(broken), link });
+}

@@ -1,0 +1,56 @@
+import type { ServerResponse } from "node:http";
+import { edges } from "../host/edges.js";
+import { announce } from "../host/notices.js";
+import type { Pass } from "../host/tokens.js";
+import { causeOf } from "../log.js";
+import { touch } from "../login/logins.js";
+import type { Exchange } from "../proxy/exchange.js";
+import type { Services } from "../services.js";
+import type { Permit } from "./decide.js";
+import { Outgoings } from "./outgoing.js";
+import { Refusal } from "./refusal.js";
+import type { Watch } from "./watch.js";
+
+/** The fifth stage. All that it starts ends when the caller's response closes. */
+export function forwarder(
+  services: Services,
+  watch: Watch,
+): (permit: Permit, response: ServerResponse) => Promise<Exchange> {
+  const { contexts, upstream } = services;
+  const outgoings = new Outgoings(services);
+  return async (permit, response) => {
+    const {
+      caller,
+      target: { place },
+      state: { login, pass },
+    } = permit;
+    const identity = await outgoings.identity(permit);
+    if (response.destroyed)
+      throw new Refusal("bad_request", { detail: "The caller left before the request was forwarded." });
+    // Only her own browser keeps a login from going idle.
+    if (login && caller.kind === "owner") touch(services, login);
+    const context = contexts.open(login, place.egress);
+    const exchange = upstream.send(outgoings.build(permit, identity, context));
+    watch.add(response, permit);
+    response.once("close", () => {
+      exchange.abort();
+      contexts.close(context);
+      watch.remove(response);
+      if (permit.spent && pass && place.item) void announceSpent(services, pass, place.item);
+    });
+    return exchange.answered;
+  };
+}
+
+async function announceSpent(services: Services, pass: Pass, item: string): Promise<void> {
+  try {
+    const open = await services.records.list(edges, pass.partition);
+    await announce(
+      services,
+      open.filter(({ consent }) => consent === pass.consent),
+      [item],
+    );
+  } catch (error) {
+    services.log.warn({ cause: causeOf(error) }, "a requester could not be told that its grant is used up");
+  }
+}

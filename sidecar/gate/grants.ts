@@ -1,0 +1,73 @@
+import { LRUCache } from "lru-cache";
+import type { Grant } from "../../compiler/model.js";
+import { type Parameters, parametersOf } from "../../compiler/rego/parameters.js";
+import { type Consent, idLists, type StoredGrant } from "../host/consents.js";
+import { termsOf } from "../host/terms.js";
+import type { Atlas } from "../peers/atlas.js";
+import type { Services } from "../services.js";
+import { type ModuleRef, moduleFor } from "./modules.js";
+
+/** A grant, ready to be decided on: its module, and that module's parameters. */
+export interface PreparedGrant {
+  readonly stored: StoredGrant;
+  readonly module: ModuleRef;
+  /** Without the record ids: `idsOf` has those. */
+  readonly parameters: Parameters;
+  /** What today's config says of the terms that may not grow. */
+  readonly today: { readonly binding: string; readonly sources: readonly string[] };
+}
+
+export function grantModuleOf({ catalogue }: Pick<Services, "catalogue">, grant: Grant): ModuleRef {
+  const dependencies = catalogue.needsOf(grant.item, grant.right).map(({ key }) => key);
+  return moduleFor({ kind: "grant", grant, dependencies });
+}
+
+// A stored grant is one object for as long as its text in the store stays the same.
+const prepared = new WeakMap<StoredGrant, PreparedGrant & { atlas: Atlas }>();
+
+export function prepare(services: Services, { requester }: Consent, stored: StoredGrant): PreparedGrant {
+  const {
+    config,
+    catalogue: { atlas },
+  } = services;
+  let ready = prepared.get(stored);
+  if (ready?.atlas !== atlas) {
+    const terms = termsOf(config, atlas, requester, stored);
+    const grant = {
+      ...stored,
+      records: stored.records && { ...stored.records, ids: stored.records.list ? [] : undefined },
+    };
+    ready = {
+      atlas,
+      stored,
+      module: grantModuleOf(services, grant),
+      parameters: parametersOf(grant, stored.terms, {
+        ...terms,
+        fields: config.items.get(stored.item)?.fields ?? [],
+      }),
+      today: { binding: terms.binding, sources: terms.sources },
+    };
+    prepared.set(stored, ready);
+  }
+  return ready;
+}
+
+const idSets = new LRUCache<string, ReadonlySet<string>>({
+  maxSize: 500_000,
+  sizeCalculation: (ids) => ids.size + 10,
+});
+
+/** The record ids in a list, which never changes. A list that has just been replaced grants none. */
+export async function idsOf(
+  { records }: Services,
+  partition: string,
+  list: string,
+): Promise<ReadonlySet<string>> {
+  let ids = idSets.get(list);
+  if (!ids) {
+    const stored = await records.get(idLists.at(partition, list));
+    ids = new Set(stored?.ids);
+    if (stored) idSets.set(list, ids);
+  }
+  return ids;
+}

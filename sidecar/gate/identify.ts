@@ -1,0 +1,65 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { decodeProtectedHeader } from "jose";
+import { LRUCache } from "lru-cache";
+import { type Pass, readSessionToken } from "../host/tokens.js";
+import { TYP } from "../keys/keys.js";
+import { loginNamedIn } from "../login/cookies.js";
+import type { Services } from "../services.js";
+
+/** Who a request says it is from. Whether that still holds is for the store and the module to say. */
+export type Caller =
+  | { readonly kind: "requester"; readonly pass: Pass }
+  | { readonly kind: "owner"; readonly partition: string; readonly id: string }
+  /** `bearer`: it sent a bearer token that is none of Mauth's. */
+  | { readonly kind: "nobody"; readonly bearer: boolean }
+  /** Refused as soon as its route is read, since a malformed request is refused before a bad token. */
+  | { readonly kind: "invalid"; readonly detail?: string };
+
+const bearerIn = (authorization: string | undefined): string | undefined =>
+  /^bearer /i.test(authorization ?? "") ? authorization?.slice("bearer ".length).trim() : undefined;
+
+/** Whether an Authorization header holds a token of any Mauth host, sound or not. Any other is the app's. */
+export function isMauthToken(authorization: string | undefined): boolean {
+  try {
+    const { typ } = decodeProtectedHeader(bearerIn(authorization) ?? "");
+    return typ === TYP.session || typ === TYP.delegation;
+  } catch {
+    return false;
+  }
+}
+
+/** The first stage. A session token wins over a cookie, with no fallback. */
+export function identifier(services: Services): (headers: IncomingHttpHeaders) => Caller | Promise<Caller> {
+  const { config, clock } = services;
+  // A signature's check is remembered, but never the token's expiry.
+  const checked = new LRUCache<string, { caller: Caller; expires: number }>({ max: 20_000 });
+
+  const unexpired = ({ caller, expires }: { caller: Caller; expires: number }): Caller => {
+    if (clock() < expires) return caller;
+    return {
+      kind: "invalid",
+      detail: "The session token has expired. Trade the delegation token for a new one.",
+    };
+  };
+
+  const check = async (authorization: string): Promise<Caller> => {
+    const token = await readSessionToken(services, bearerIn(authorization) ?? "");
+    const requester = token?.pass.requester ?? "";
+    if (!token || !(config.peers.has(requester) || config.clients.has(requester))) return { kind: "invalid" };
+    const entry = { caller: { kind: "requester", pass: token.pass } as const, expires: token.expires };
+    checked.set(authorization, entry);
+    return unexpired(entry);
+  };
+
+  return ({ authorization, cookie }) => {
+    if (authorization !== undefined) {
+      const known = checked.get(authorization);
+      if (known) return unexpired(known);
+      if (isMauthToken(authorization)) return check(authorization);
+    }
+    const login = loginNamedIn(config, cookie);
+    return login
+      ? { kind: "owner", ...login }
+      : { kind: "nobody", bearer: bearerIn(authorization) !== undefined };
+  };
+}

@@ -1,0 +1,105 @@
+import { loadPolicy } from "@open-policy-agent/opa-wasm";
+import { LRUCache } from "lru-cache";
+import { cachedWasm, hashOf } from "../../compiler/opa/build.js";
+import { emit, type Shape } from "../../compiler/rego/emit.js";
+import { bundleOf, type Library } from "../../compiler/rego/library.js";
+import { Flights } from "../flights.js";
+import { digest } from "../keys/ids.js";
+import { Refusal } from "./refusal.js";
+
+/** A shape, with the name under which its module is held in memory. */
+export interface ModuleRef {
+  readonly shape: Shape;
+  readonly key: string;
+}
+
+export const moduleFor = (shape: Shape): ModuleRef => ({ shape, key: digest(emit(shape).source) });
+
+/** The narrowing that a grant's module asks for. */
+export interface Narrowing {
+  readonly fields?: readonly string[];
+  readonly by_id?: true;
+  readonly dates?: { readonly from?: string; readonly to?: string };
+  readonly keep: readonly string[];
+}
+
+export interface Verdict {
+  readonly allow: boolean;
+  readonly reasons: readonly string[];
+  readonly narrowing?: Narrowing;
+}
+
+type Instance = Awaited<ReturnType<typeof loadPolicy>>;
+
+/** 64 KiB each. An input is a few kilobytes, and a write's paths at most a megabyte. */
+const MEMORY_PAGES = { initial: 5, maximum: 512 };
+
+/** One generated module, loaded. Whatever goes wrong in it is a refusal. */
+export class Module {
+  constructor(
+    /** Its content hash, library included. */
+    readonly hash: string,
+    private readonly instance: Instance,
+    private readonly entrypoints: readonly string[],
+    private readonly discard: () => void,
+  ) {}
+
+  decide(input: object): Verdict {
+    return this.#evaluate(input, 0);
+  }
+
+  /** Until when a requester may rely on the grant, or the reasons why it may not. */
+  lease(input: object): { reasons: readonly string[]; until?: number } {
+    return this.#evaluate(input, 1);
+  }
+
+  #evaluate<T extends { reasons: unknown }>(input: object, entrypoint: number): T {
+    try {
+      const result = this.instance.evaluate(input, this.entrypoints[entrypoint])[0]?.result;
+      if (Array.isArray(result?.reasons)) return result;
+      throw new Error("the module gave no verdict");
+    } catch (cause) {
+      // An instance that has trapped may be left in any state.
+      this.discard();
+      throw new Refusal("policy_denied", {}, { cause });
+    }
+  }
+}
+
+/** The generated modules: built once, kept on disk, and loaded into a bounded cache. */
+export class Modules {
+  readonly #loaded = new LRUCache<string, Module>({ max: 128 });
+  readonly #loads = new Flights<Module>();
+
+  constructor(private readonly library: Library) {}
+
+  load(ref: ModuleRef): Module | Promise<Module> {
+    return this.#loaded.get(ref.key) ?? this.#loads.join(ref.key, () => this.#build(ref));
+  }
+
+  async #build({ shape, key }: ModuleRef): Promise<Module> {
+    try {
+      const bundle = bundleOf(emit(shape), this.library);
+      const instance = await loadPolicy((await cachedWasm(bundle)) as BufferSource, { ...MEMORY_PAGES });
+      assertSelfContained(instance);
+      const module = new Module(hashOf(bundle), instance, bundle.entrypoints, () => this.#loaded.delete(key));
+      this.#loaded.set(key, module);
+      return module;
+    } catch (cause) {
+      throw new Refusal("policy_unavailable", {}, { cause });
+    }
+  }
+}
+
+/** A library that calls a built-in which WASM lacks would pass `opa test`, and then fail on a live request. */
+function assertSelfContained({ wasmInstance, mem }: Instance): void {
+  const { builtins, opa_json_dump } = (wasmInstance as WebAssembly.Instance).exports as Record<
+    "builtins" | "opa_json_dump",
+    (address?: number) => number
+  >;
+  const start = opa_json_dump(builtins());
+  const memory = Buffer.from(mem.buffer);
+  const names = Object.keys(JSON.parse(memory.toString("utf8", start, memory.indexOf(0, start))));
+  if (names.length > 0)
+    throw new Error(`the Rego library uses built-ins that WASM lacks: ${names.join(", ")}`);
+}

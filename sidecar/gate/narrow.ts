@@ -1,0 +1,84 @@
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { CannotNarrow } from "../narrowing/error.js";
+import type { Plan } from "../narrowing/plan.js";
+import { Exchange } from "../proxy/exchange.js";
+import { passBack } from "../proxy/headers.js";
+import type { Services } from "../services.js";
+import type { Permit } from "./decide.js";
+import { Refusal } from "./refusal.js";
+import { isReading } from "./write.js";
+
+/** What leaves for the caller. */
+export interface Release {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body: Exchange | Uint8Array;
+}
+
+const EMPTY = new Uint8Array();
+
+/** The sixth stage. With no plan the answer streams untouched; with one, only what the plan lists leaves. */
+export function narrow(services: Services, answer: Exchange, permit: Permit): Release | Promise<Release> {
+  if (permit.plan) return narrowed(services, answer, permit, permit.plan);
+  return {
+    status: answer.status,
+    headers: passBack(answer.headers, permit.caller.kind !== "requester"),
+    body: answer,
+  };
+}
+
+async function narrowed(
+  services: Services,
+  answer: Exchange,
+  { target, state }: Permit,
+  plan: Plan,
+): Promise<Release> {
+  const { status } = answer;
+  // An excluded record and a missing one look alike.
+  if (plan.single && state.grant?.stored.records && (status === 404 || status === 410))
+    throw new Refusal("record_not_granted");
+  if (status >= 400) throw new Refusal("upstream_error", { status });
+  try {
+    const body = await narrowedBody(services, answer, plan, target.place.item);
+    return release(status, body.bytes, body.contentType);
+  } catch (error) {
+    // The write has happened, and its caller must not take it for refused.
+    if (!isReading(target.method)) return release(status, EMPTY);
+    throw error instanceof CannotNarrow ? new Refusal("cannot_narrow", {}, { cause: error }) : error;
+  }
+}
+
+async function narrowedBody(
+  { config, narrower, log }: Services,
+  answer: Exchange,
+  plan: Plan,
+  item: string | undefined,
+): Promise<{ bytes: Uint8Array; contentType?: string }> {
+  const { status, headers } = answer;
+  if (status >= 300 || status === 206)
+    throw new CannotNarrow("unreadable", `the app answered ${status}, a redirect or a part`);
+  const bytes = await answer.collect(config.max_body);
+  if (!bytes) throw new CannotNarrow("too_large", "the body is larger than max_body");
+  if (bytes.length === 0) return { bytes: EMPTY };
+  const [contentType, contentEncoding] = [headers["content-type"], headers["content-encoding"]].map((value) =>
+    value?.toString(),
+  );
+  const body = await narrower.narrow({ bytes, contentType, contentEncoding }, plan);
+  if (!body) throw new Refusal("record_not_granted");
+  if (body.warning) log.warn({ item, cause: body.warning }, "narrowing withheld every record");
+  return body;
+}
+
+// ETags, counts and links tell of hidden data, so none of the app's headers goes on.
+function release(status: number, body: Uint8Array, contentType?: string): Release {
+  const headers: OutgoingHttpHeaders = { "cache-control": "no-store" };
+  if (contentType) headers["content-type"] = contentType;
+  if (status !== 204) headers["content-length"] = body.length;
+  return { status, headers, body };
+}
+
+export function send(response: ServerResponse, { status, headers, body }: Release): void {
+  response.writeHead(status, headers);
+  if (body instanceof Exchange) body.pipeTo(response);
+  else response.end(body);
+}

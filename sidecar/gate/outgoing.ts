@@ -1,0 +1,162 @@
+import { LRUCache } from "lru-cache";
+import { MINUTE } from "../clock.js";
+import type { Config } from "../config/config.js";
+import { TYP } from "../keys/keys.js";
+import type { Login } from "../login/logins.js";
+import { baggageFor, withoutContext } from "../proxy/baggage.js";
+import type { Outgoing } from "../proxy/exchange.js";
+import { foldHeaderName, hasBody, headerText, passOn, withoutMauthCookies } from "../proxy/headers.js";
+import { bodyTimeoutFor } from "../proxy/upstream.js";
+import type { Services } from "../services.js";
+import type { Permit } from "./decide.js";
+import { isMauthToken } from "./identify.js";
+import { isReading } from "./write.js";
+
+/** Headers by which some app or framework learns the user, or takes another URL or method than the request's. */
+const BELIEVED =
+  /^(x-mauth-.*|(x-)?remote-(user|email|groups|name)|x-auth-request-.*|x-forwarded-(user|email|groups|preferred-username|access-token|uri|url|path|prefix|method)|x-(original|rewrite|override)-(url|uri|method)|x-envoy-original-.*|x-(http-)?method(-override)?|x-script-name|script-name|proxy)$/;
+
+/** Where the request came from. Only a trusted proxy may say. */
+const FORWARDING = /^(forwarded|x-real-ip|x-forwarded-.*)$/;
+
+/** All that a requester's narrowed request carries: any other header might be a filter or a sort. */
+const HARMLESS =
+  /^(accept|accept-language|user-agent|content-(type|length|encoding)|traceparent|tracestate|baggage|x-request-id)$/;
+
+/** They would have the app send part of a body, none, or one that cannot be read. */
+const AROUND_THE_BODY = /^(range|if-.*|accept-encoding)$/;
+
+const reservedNames = new WeakMap<Config, ReadonlySet<string>>();
+
+/** Whether a header is the sidecar's alone to send, in whatever spelling it came. */
+export function isReserved(config: Config, name: string): boolean {
+  let names = reservedNames.get(config);
+  if (!names) {
+    const { identity, upstream } = config;
+    names = new Set(
+      [identity.user, ...Object.values(identity.claims), ...Object.keys(upstream.headers)].map(
+        foldHeaderName,
+      ),
+    );
+    reservedNames.set(config, names);
+  }
+  const folded = foldHeaderName(name);
+  return names.has(folded) || BELIEVED.test(folded);
+}
+
+const ASSERTION_LIFETIME = 2 * MINUTE;
+
+/** Makes the request that the app gets. */
+export class Outgoings {
+  // Signing costs more than all the rest of a request, so one assertion serves for half of its life.
+  readonly #identities = new LRUCache<string, { headers: readonly string[]; until: number }>({ max: 20_000 });
+  readonly #fixed: readonly string[];
+  readonly #origin: URL;
+
+  constructor(private readonly services: Services) {
+    const { app, upstream } = services.config;
+    this.#origin = new URL(app.url);
+    // The Host that the app sees is the configured one: a caller's could pick another site on the same server.
+    this.#fixed = [
+      ...(upstream.preserve_host ? ["host", this.#origin.host] : []),
+      ...Object.entries(upstream.headers).flat(),
+    ];
+  }
+
+  /** The headers that tell the app who she is, and who asks for her. */
+  identity({
+    target: { place },
+    state: { login, pass },
+  }: Permit): readonly string[] | Promise<readonly string[]> {
+    if (!login) return [];
+    const key = `${login.id} ${pass?.requester} ${place.item} ${place.right}`;
+    const known = this.#identities.get(key);
+    if (known && this.services.clock() < known.until) return known.headers;
+    return this.#vouch(key, login, pass?.requester, place);
+  }
+
+  async #vouch(
+    key: string,
+    login: Login,
+    requester: string | undefined,
+    { item, right }: Permit["target"]["place"],
+  ): Promise<readonly string[]> {
+    const { config, keys, clock } = this.services;
+    const { app, identity } = config;
+    const until = clock() + ASSERTION_LIFETIME / 2;
+    const claims = {
+      iss: app.url,
+      aud: app.url,
+      sub: login.user,
+      act: requester && { sub: requester },
+      item,
+      right,
+    };
+    const headers = [
+      identity.user,
+      headerText(login.user),
+      "X-Mauth-Assertion",
+      await keys.sign(TYP.assertion, claims, ASSERTION_LIFETIME),
+    ];
+    if (requester) headers.push("X-Mauth-Requester", requester);
+    for (const [claim, header] of Object.entries(identity.claims)) {
+      const values = [Object.hasOwn(login.claims, claim) ? (login.claims[claim] ?? []) : []].flat();
+      const texts = values.map((value) =>
+        headerText(typeof value === "object" ? JSON.stringify(value) : String(value)),
+      );
+      // In a list, a comma inside one value must not make it two.
+      const isList = Array.isArray(login.claims[claim]);
+      if (texts.length > 0)
+        headers.push(header, texts.map((text) => (isList ? text.replaceAll(",", "%2C") : text)).join(","));
+    }
+    this.#identities.set(key, { headers, until });
+    return headers;
+  }
+
+  build(permit: Permit, identity: readonly string[], context: string): Outgoing {
+    const { config, proxies } = this.services;
+    const { request, caller, target, plan, write } = permit;
+    const delegated = caller.kind === "requester";
+    const reading = isReading(target.method);
+    const body = write ? write.bytes : hasBody(request) && !(plan && reading) ? request : null;
+    const trusted = proxies.sent(request);
+    const baggage = [baggageFor(context)];
+
+    const headers = passOn(request, (name, value) => {
+      if (isReserved(config, name)) return undefined;
+      if (plan && (delegated ? !HARMLESS.test(name) : AROUND_THE_BODY.test(name))) return undefined;
+      if (FORWARDING.test(name))
+        return trusted && !/^x-forwarded-(for|host|proto)$/.test(name) ? value : undefined;
+      if (name === "cookie") return delegated ? undefined : withoutMauthCookies(value);
+      if (name === "authorization") return delegated || isMauthToken(value) ? undefined : value;
+      if (name.startsWith("content-") && (write || (plan && reading))) return undefined;
+      if (name !== "baggage") return value;
+      baggage.push(withoutContext(value) ?? "");
+      return undefined;
+    });
+    if (write?.contentType) headers.push("Content-Type", write.contentType);
+    if (plan) headers.push("Accept-Encoding", "identity");
+    if (target.place.egress.length === 0) baggage.shift();
+    if (baggage.some(Boolean)) headers.push("baggage", baggage.filter(Boolean).join(","));
+    const { host, protocol } = this.#origin;
+    headers.push(
+      "X-Forwarded-For",
+      proxies.clientOf(request),
+      "X-Forwarded-Host",
+      host,
+      "X-Forwarded-Proto",
+      protocol.slice(0, -1),
+    );
+    // Identity comes last, after `Connection` has had its say.
+    headers.push(...this.#fixed, "X-Mauth-Context", context, ...identity);
+    // A narrowed HEAD runs as GET, since the app's own length would tell of hidden data.
+    const method = plan && reading ? "GET" : target.method;
+    return {
+      method,
+      path: permit.url,
+      headers,
+      body,
+      bodyTimeout: plan ? undefined : bodyTimeoutFor(request),
+    };
+  }
+}

@@ -1,0 +1,40 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import type { Services } from "../services.js";
+import { decide } from "./decide.js";
+import { forwarder } from "./forward.js";
+import { identifier } from "./identify.js";
+import { narrow, send } from "./narrow.js";
+import { type Progress, record, turnAway } from "./outcome.js";
+import { loadState } from "./state.js";
+import { routeMatcher } from "./target.js";
+import type { Watch } from "./watch.js";
+
+/** The gate: every request for the app passes these six stages, and a refused one never reaches it. */
+export function pipeline(
+  services: Services,
+  watch: Watch,
+): (request: FastifyRequest, reply: FastifyReply) => Promise<void> {
+  const identify = identifier(services);
+  const matchRoute = routeMatcher(services);
+  const forward = forwarder(services, watch);
+
+  return async ({ raw: request, method, originalUrl }, reply) => {
+    const progress: Progress = {};
+    try {
+      const caller = await identify(request.headers);
+      const target = matchRoute(method, originalUrl);
+      progress.target = target;
+      // Never cached: a revocation must bind every replica at once.
+      const state = await loadState(services, caller, target);
+      progress.state = state;
+      const permit = await decide(services, { request, caller, target, state });
+      const answer = await forward(permit, reply.raw);
+      const release = await narrow(services, answer, permit);
+      send(reply.raw, release);
+      reply.hijack();
+      record(services, reply, progress, release.status);
+    } catch (error) {
+      await turnAway(services, reply, progress, error);
+    }
+  };
+}

@@ -1,0 +1,103 @@
+import type { Need } from "../../compiler/graph/needs.js";
+import type { ItemConfig } from "../config/config.js";
+import { type Address, parseAddress } from "../routes/address.js";
+import { fillIn, ME } from "../routes/fill.js";
+import type { Route } from "../routes/route.js";
+import { type Match, RouteTable } from "../routes/table.js";
+import type { Services } from "../services.js";
+import { type ModuleRef, moduleFor } from "./modules.js";
+
+/** What is fixed for every request to one right, or one kind of route. */
+interface Place {
+  readonly item: string | undefined;
+  readonly right: string | undefined;
+  readonly settings: ItemConfig | undefined;
+  /** It needs no login. */
+  readonly open: boolean;
+  /** What must be leased before it is served. */
+  readonly needs: readonly Need[];
+  /** What the app may fetch while serving it. */
+  readonly egress: readonly Need[];
+  /** Decides it, unless a requester asks. */
+  readonly module: ModuleRef;
+}
+
+/** What a request is for. */
+export interface Target {
+  readonly place: Place;
+  readonly method: string;
+  readonly url: string;
+  readonly address: Address;
+  /** Only when the request is spelt exactly as an item's route. */
+  readonly route: Route | undefined;
+  /** Each reading of the route's owner parameter. */
+  readonly owners: readonly string[];
+  /** The caller wrote `me` for the owner. */
+  readonly me: boolean;
+  /** The value of the route's `records.param`. */
+  readonly record: string | undefined;
+}
+
+/** The second stage. */
+export function routeMatcher(
+  services: Pick<Services, "config" | "catalogue">,
+): (method: string, url: string) => Target {
+  const table = new RouteTable(services.config.items, services.config.public);
+  const places = new Map<string, Place>();
+  return (method, url) => {
+    const address = parseAddress(url);
+    const match = table.match(method, address);
+    const key =
+      match.kind === "exact"
+        ? `${match.item}:${match.right}`
+        : match.kind === "folded"
+          ? `${match.item}:`
+          : match.kind;
+    let place = places.get(key);
+    if (!place) {
+      place = placeOf(services, match);
+      places.set(key, place);
+    }
+    const exact = match.kind === "exact" ? match : undefined;
+    const param = (name: string | undefined): string | undefined =>
+      name === undefined ? undefined : exact?.params.get(name);
+    const { owner, records } = place.settings ?? {};
+    const owners = "owners" in match ? match.owners : [];
+    return {
+      place,
+      method,
+      url,
+      address,
+      route: exact?.route,
+      owners,
+      me: param(owner) === ME,
+      record: param(records?.param),
+    };
+  };
+}
+
+function placeOf({ config, catalogue }: Pick<Services, "config" | "catalogue">, match: Match): Place {
+  const item = "item" in match ? match.item : undefined;
+  const right = "right" in match ? match.right : undefined;
+  const settings = item === undefined ? undefined : config.items.get(item);
+  const open = match.kind === "public" || (match.kind === "exact" && settings?.public === true);
+  const needs = item === undefined ? [] : catalogue.needsOf(item, right);
+  // A folded request might be for any right: it needs what any of them does, and may fetch only what all of them may.
+  const egress = needs.filter(
+    ({ key }) =>
+      right !== undefined ||
+      [...(settings?.rights.keys() ?? [])].every((each) =>
+        catalogue.needsOf(item, each).some((need) => need.key === key),
+      ),
+  );
+  const denied = match.kind === "unmapped" && config.unmapped === "deny";
+  const dependencies = needs.map(({ key }) => key);
+  const module = moduleFor(denied ? { kind: "unmapped" } : { kind: open ? "public" : "owner", dependencies });
+  return { item, right, settings, open, needs, egress, module };
+}
+
+/** The request's target as the app gets it: as it was sent, with the user in place of `me`. */
+export function urlFor({ url, address, route, me, place }: Target, user: string | undefined): string {
+  const owner = place.settings?.owner;
+  return me && route && owner !== undefined && user !== undefined ? fillIn(address, route, owner, user) : url;
+}

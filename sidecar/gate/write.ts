@@ -1,0 +1,45 @@
+import type { IncomingMessage } from "node:http";
+import { CannotNarrow } from "../narrowing/error.js";
+import { type InspectedWrite, inspectWrite } from "../narrowing/write.js";
+import { hasBody } from "../proxy/headers.js";
+import type { Services } from "../services.js";
+import { Refusal } from "./refusal.js";
+
+/** A write under a field constraint is checked on the event loop, so it has a lower limit than an answer. */
+const MAX_WRITE = 1024 * 1024;
+
+/** A write's body with what it would change; or why that cannot be told, which the module then refuses. */
+export type Write = InspectedWrite | { readonly unreadable: string };
+
+export const isReading = (method: string): boolean => method === "GET" || method === "HEAD";
+
+/** Reads the body of a write under a field constraint. Only what was read here is forwarded. */
+export async function readWrite({ config }: Services, request: IncomingMessage): Promise<Write> {
+  if (!hasBody(request)) return { paths: [], top: new Map(), bytes: new Uint8Array(), contentType: "" };
+  const limit = Math.min(MAX_WRITE, config.max_body);
+  const tooLarge = (): Refusal =>
+    new Refusal("too_large", { detail: `A write to chosen fields may have ${limit} bytes.` });
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+      size += chunk.length;
+      if (size > limit) break;
+      chunks.push(chunk);
+    }
+  } catch (cause) {
+    throw new Refusal("bad_request", { detail: "The body was cut short." }, { cause });
+  }
+  if (size > limit) {
+    request.resume();
+    throw tooLarge();
+  }
+  const { "content-type": contentType, "content-encoding": contentEncoding } = request.headers;
+  try {
+    return inspectWrite({ bytes: Buffer.concat(chunks), contentType, contentEncoding }, limit);
+  } catch (error) {
+    if (!(error instanceof CannotNarrow)) throw error;
+    if (error.kind === "too_large") throw tooLarge();
+    return { unreadable: error.message };
+  }
+}

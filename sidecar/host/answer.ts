@@ -1,0 +1,94 @@
+import { grantsOf } from "../../compiler/documents/consent.js";
+import { type ConsentDocument, type Grant, pairsOf, scopeOf } from "../../compiler/model.js";
+import { grantModuleOf } from "../gate/grants.js";
+import { Refusal } from "../gate/refusal.js";
+import { randomId } from "../keys/ids.js";
+import type { Transaction } from "../store/records.js";
+import type { OwnerVisit } from "../web/visit.js";
+import type { Authorization } from "./authorization.js";
+import { type Consent, changeConsent, idLists, type StoredGrant } from "./consents.js";
+import { checkOffered } from "./offer.js";
+import { isOtherAccount, questions } from "./questions.js";
+
+/** A grant's constraints as they are stored. Its record ids go into a list of their own, within `tx`. */
+export function storeConstraints(
+  tx: Transaction,
+  partition: string,
+  { records, ...rest }: Grant,
+): Omit<StoredGrant, "id" | "terms" | "granted_at"> {
+  if (!records) return rest;
+  const { ids, from, to } = records;
+  const list = ids && randomId();
+  if (ids && list) tx.put(idLists.at(partition, list), { ids });
+  return { ...rest, records: { list, count: ids?.length, from, to } };
+}
+
+/**
+ * Records her answer to one question. It replaces the pairs of that PAR and no others. If it is refused,
+ * nothing changes, and the question stays open.
+ */
+export async function saveAnswer(
+  visit: OwnerVisit,
+  questionId: string,
+  authorization: Authorization,
+  answer: ConsentDocument,
+): Promise<{ grants: readonly Grant[]; relinked: boolean }> {
+  const { services, login } = visit;
+  const { modules, history, clock } = services;
+  const { requester, items, walk } = authorization;
+  const grants = grantsOf(answer, authorization);
+  for (const grant of grants) checkOffered(services.config, grant);
+  // Built now, so that the first request does not wait for it, and so that she hears of a failure.
+  await Promise.all(grants.map((grant) => modules.load(grantModuleOf(services, grant))));
+
+  const asked = new Set(pairsOf(authorization).map(scopeOf));
+  const granted = new Set(grants.map(scopeOf));
+  const question = questions.at(login.partition, login.id, questionId);
+  let relinked = false;
+  let recorded = false;
+  await changeConsent(services, login.user, requester, async (current, tx): Promise<Consent | undefined> => {
+    const { terms } = (await tx.get(question)) ?? {};
+    if (!terms) throw new Refusal("walk_expired");
+    tx.delete(question);
+    relinked = isOtherAccount(visit, authorization, current);
+    // Backing out of another person's account leaves that account as it was.
+    recorded = !relinked || grants.length > 0;
+    if (!recorded) return current;
+    if (relinked && !answer.relink) throw new Refusal("account_mismatch");
+    // What she gave to the account that was linked before does not pass to the new one.
+    const base = (current?.peer_subject ?? walk?.subject) === walk?.subject ? current : undefined;
+    const now = clock();
+    const all = [
+      ...(base?.grants.filter((grant) => !asked.has(scopeOf(grant))) ?? []),
+      ...grants.map((grant) => ({
+        id: randomId(),
+        ...storeConstraints(tx, login.partition, grant),
+        purpose: items.find(({ item, rights }) => item === grant.item && rights.includes(grant.right))
+          ?.purpose,
+        terms: terms[scopeOf(grant)] as StoredGrant["terms"],
+        granted_at: now,
+      })),
+    ];
+    return {
+      // Taking back the last grant is a revocation: its tokens must not come back to life with a later yes.
+      id: base && all.length > 0 ? base.id : randomId(),
+      user: login.user,
+      requester,
+      peer_subject: walk?.subject,
+      grants: all,
+      declined: [...new Set([...(base?.declined ?? []), ...asked])].filter((scope) => !granted.has(scope)),
+      created_at: base?.created_at ?? now,
+      updated_at: now,
+    };
+  });
+  if (recorded)
+    for (const { item, right } of pairsOf(authorization)) {
+      history.note(login.user, {
+        event: granted.has(scopeOf({ item, right })) ? "granted" : "declined",
+        requester,
+        item,
+        right,
+      });
+    }
+  return { grants, relinked };
+}

@@ -1,0 +1,60 @@
+import type { FastifyReply } from "fastify";
+import { z } from "zod";
+import { withQuery } from "../web/request.js";
+import { goOn, goOnCounting, type Visit } from "../web/visit.js";
+
+/** `silent` shows her nothing; `ask` shows what she has not answered; `review` shows everything again. */
+export const Mode = z.enum(["silent", "ask", "review"]);
+export type Mode = z.infer<typeof Mode>;
+
+const Handle = z.string().regex(/^[\w-]{16,64}$/);
+
+/** What a peer's PAR says of its walk. */
+export const WalkBinding = z.object({
+  /** The requester's pairwise id for its user. */
+  subject: Handle,
+  /** This host's pairwise id for her, if the requester has pinned one. */
+  linked: Handle.optional(),
+  /** The requester's pairwise id for her login there. Notices are addressed to it. */
+  session: Handle,
+  /** Names the whole walk, across apps, so that none visits a dependency twice. */
+  trail: Handle,
+  depth: z.coerce.number().int().min(0),
+});
+
+/** A checked authorization request, on its way to a code. */
+export const Authorization = z.object({
+  requester: z.string(),
+  redirect_uri: z.string(),
+  state: z.string().optional(),
+  challenge: z.string(),
+  mode: Mode,
+  items: z
+    .array(
+      z.object({ item: z.string(), rights: z.array(z.string()).readonly(), purpose: z.string().optional() }),
+    )
+    .readonly(),
+  /** Absent for a stock client. */
+  walk: WalkBinding.optional(),
+});
+export type Authorization = z.infer<typeof Authorization>;
+
+type ReturnAddress = Pick<Authorization, "requester" | "redirect_uri" | "state">;
+
+/** Sends her back to the requester, saying who answers (RFC 9207). */
+export function answerWith(
+  visit: Visit,
+  to: ReturnAddress,
+  outcome: Record<string, string | undefined>,
+): FastifyReply {
+  const { app, peers } = visit.services.config;
+  const url = withQuery(to.redirect_uri, { ...outcome, state: to.state, iss: app.url });
+  return peers.has(to.requester) ? goOnCounting(visit, url) : goOn(visit, url);
+}
+
+export const answerWithError = (
+  visit: Visit,
+  to: ReturnAddress,
+  error: string,
+  error_description?: string,
+): FastifyReply => answerWith(visit, to, { error, error_description });

@@ -1,0 +1,108 @@
+import type { FastifyInstance, FastifyReply } from "fastify";
+import { type Pair, pairsOf, scopeOf } from "../../compiler/model.js";
+import { Refusal } from "../gate/refusal.js";
+import { beginLogin, loggedOutHere } from "../login/attempt.js";
+import { distinct } from "../peers/catalogue.js";
+import { startWalk } from "../requester/walk.js";
+import type { Services } from "../services.js";
+import { loggable, refusalOf } from "../web/failure.js";
+import { queryOf, wantsPage } from "../web/request.js";
+import { currentLogin, goOn, hopsOf, type OwnerVisit, type Visit } from "../web/visit.js";
+import { type Authorization, answerWithError } from "./authorization.js";
+import { readAuthorization } from "./authorize-request.js";
+import { redirectUrisOf } from "./clients.js";
+import { type Consent, consents } from "./consents.js";
+import { OAuthError, singleValued } from "./oauth-error.js";
+import { isOtherAccount, poseQuestion } from "./questions.js";
+import { liveGrants } from "./terms.js";
+
+/** Where a requester sends her browser: the start of consent and of every edge. */
+export function authorizeRoute(app: FastifyInstance, services: Services): void {
+  app.get("/.mauth/authorize", async (request, reply) => {
+    const query = queryOf(request);
+    const [requester = "", ...otherIds] = query.getAll("client_id");
+    const [redirect_uri = "", ...otherUris] = query.getAll("redirect_uri");
+    // Until both are known to be sound, nothing is sent to that address (RFC 6749, section 4.1.2.1).
+    if (
+      otherIds.length + otherUris.length > 0 ||
+      !redirectUrisOf(services.config, requester).includes(redirect_uri)
+    ) {
+      const detail = "client_id is not known here, or redirect_uri is not exactly one of that client's.";
+      throw wantsPage(request)
+        ? new Refusal("bad_request", { detail })
+        : new OAuthError("invalid_request", detail);
+    }
+    const to = { requester, redirect_uri, state: query.get("state") || undefined };
+    const visit = { services, reply, hops: hopsOf(query.get("hops")) };
+    try {
+      const authorization = await readAuthorization(services, to, singleValued(query));
+      const login = await currentLogin(services, request);
+      return login
+        ? await proceed({ ...visit, login }, authorization)
+        : await logInFirst(visit, authorization);
+    } catch (error) {
+      if (error instanceof OAuthError) return answerWithError(visit, to, error.error, error.message);
+      // She is on her way somewhere else, and an outage here must not strand her.
+      const outage = refusalOf(error);
+      if (outage.toProblem().status !== 503) throw error;
+      services.log.warn(loggable(outage), "an authorization was turned back");
+      return answerWithError(visit, to, "temporarily_unavailable");
+    }
+  });
+}
+
+function logInFirst(visit: Visit, authorization: Authorization): FastifyReply | Promise<FastifyReply> {
+  const silent = authorization.mode === "silent";
+  if (silent && loggedOutHere(visit)) return answerWithError(visit, authorization, "login_required");
+  return beginLogin(visit, { authorization }, silent ? "none" : undefined);
+}
+
+/** With her logged in: asks her if anything is unanswered, and otherwise goes on. */
+export async function proceed(visit: OwnerVisit, authorization: Authorization): Promise<FastifyReply> {
+  const { services, login } = visit;
+  const { config, records, catalogue } = services;
+  const { requester, mode } = authorization;
+  const asked = pairsOf(authorization);
+  // She is to see every app that the data comes from, and a grant stands only while there is no new one.
+  await catalogue.resolve(asked.flatMap(({ item, right }) => catalogue.needsOf(item, right)));
+  const consent = await records.get(consents.at(login.partition, requester));
+  const granted = await grantedOf(services, consent, asked);
+  const answered = new Set([...granted.map(scopeOf), ...(consent?.declined ?? [])]);
+  const otherAccount = isOtherAccount(visit, authorization, consent);
+
+  if (mode === "silent") {
+    if (otherAccount) return answerWithError(visit, authorization, "interaction_required");
+    if (granted.length === 0) return answerWithError(visit, authorization, "consent_required");
+  } else if (otherAccount || mode === "review" || asked.some((pair) => !answered.has(scopeOf(pair)))) {
+    return goOn(visit, `${config.app.url}/.mauth/consent/${await poseQuestion(visit, authorization)}`);
+  }
+  return conclude(visit, authorization, granted);
+}
+
+async function grantedOf(
+  services: Services,
+  consent: Consent | undefined,
+  asked: readonly Pair[],
+): Promise<Pair[]> {
+  const live = new Set(consent ? (await liveGrants(services, consent)).map(scopeOf) : []);
+  return asked.filter((pair) => live.has(scopeOf(pair)));
+}
+
+/** With her answer in: walks on to what the granted items depend on, and then sends her back with a code. */
+export function conclude(
+  visit: OwnerVisit,
+  authorization: Authorization,
+  granted: readonly Pair[],
+  relinked = false,
+): FastifyReply | Promise<FastifyReply> {
+  if (granted.length === 0) return answerWithError(visit, authorization, "access_denied");
+  const { mode, walk } = authorization;
+  const needs = distinct(granted.flatMap(({ item, right }) => visit.services.catalogue.needsOf(item, right)));
+  return startWalk(visit, {
+    needs,
+    mode,
+    trail: walk?.trail,
+    depth: (walk?.depth ?? 0) + 1,
+    ending: { authorization, relinked },
+  });
+}

@@ -1,0 +1,156 @@
+import { z } from "zod";
+import { type Grant, type Pair, scopeOf } from "../../compiler/model.js";
+import { partitionOf } from "../login/logins.js";
+import type { Services } from "../services.js";
+import { kind, type Ref, type Transaction } from "../store/records.js";
+import { edgeRef, edges } from "./edges.js";
+import { announce } from "./notices.js";
+
+const Texts = z.array(z.string()).readonly();
+
+export const StoredTerms = z.object({
+  routes: Texts,
+  keep: Texts,
+  query: Texts,
+  sources: Texts,
+  binding: z.string(),
+});
+
+const StoredGrant = z.object({
+  /** A new answer makes a new grant, whose uses count from zero. Narrowing keeps the id. */
+  id: z.string(),
+  item: z.string(),
+  right: z.string(),
+  purpose: z.string().optional(),
+  fields: Texts.optional(),
+  records: z
+    .object({
+      /** Names her record ids in `idLists`. Every request reads the consent, so a long list stays out of it. */
+      list: z.string().optional(),
+      count: z.number().optional(),
+      from: z.string().optional(),
+      to: z.string().optional(),
+    })
+    .optional(),
+  not_before: z.string().optional(),
+  expires_at: z.string().optional(),
+  max_uses: z.number().optional(),
+  terms: StoredTerms,
+  granted_at: z.number(),
+});
+export type StoredGrant = z.infer<typeof StoredGrant>;
+
+/** All that one user has answered to one requester. */
+const Consent = z.object({
+  id: z.string(),
+  user: z.string(),
+  requester: z.string(),
+  /** A peer's pairwise id for the account that this one is linked to. */
+  peer_subject: z.string().optional(),
+  grants: z.array(StoredGrant).readonly(),
+  /** The pairs that she left out, as `item:right`. They are not asked again until she asks to review. */
+  declined: Texts,
+  created_at: z.number(),
+  updated_at: z.number(),
+});
+export type Consent = z.infer<typeof Consent>;
+
+/** By requester. */
+export const consents = kind("consent", Consent);
+
+/** A list never changes: other ids get another name. */
+export const idLists = kind("ids", z.object({ ids: Texts }));
+
+/** How often a grant has been used, across edges and replicas. */
+export const usesRef = (partition: string, requester: string, pair: Pair): Ref<number> => ({
+  partition,
+  name: `uses:${requester}:${scopeOf(pair)}`,
+});
+
+/** A stored grant as she gave it, record ids included. Ids that are gone read as none, never as all. */
+export async function grantAsGiven(
+  { records }: Pick<Services, "records">,
+  user: string,
+  grant: StoredGrant,
+): Promise<Grant> {
+  const { item, right, fields, not_before, expires_at, max_uses } = grant;
+  const { list, from, to } = grant.records ?? {};
+  const ids =
+    list === undefined ? undefined : ((await records.get(idLists.at(partitionOf(user), list)))?.ids ?? []);
+  return {
+    item,
+    right,
+    fields,
+    records: grant.records && { ids, from, to },
+    not_before,
+    expires_at,
+    max_uses,
+  };
+}
+
+/**
+ * Changes her consent to a requester as `edit` says, atomically; undefined removes it. By the time this returns,
+ * every replica obeys the change, and the requester has been told of what it took away.
+ */
+export async function changeConsent(
+  services: Services,
+  user: string,
+  requester: string,
+  edit: (current: Consent | undefined, tx: Transaction) => Promise<Consent | undefined> | Consent | undefined,
+): Promise<Consent | undefined> {
+  const { records } = services;
+  const partition = partitionOf(user);
+  const ref = consents.at(partition, requester);
+  const { before, after } = await records.transact(
+    partition,
+    async (tx) => {
+      const before = await tx.get(ref);
+      const after = await edit(before, tx);
+      if (after === before) return { before, after };
+      if (after) tx.put(ref, after);
+      else tx.delete(ref);
+      for (const grant of onlyIn(before, after, ({ id }) => id))
+        tx.delete(usesRef(partition, requester, grant));
+      for (const grant of onlyIn(after, before, ({ id }) => id))
+        tx.delete(usesRef(partition, requester, grant));
+      for (const grant of onlyIn(before, after, (grant) => grant.records?.list)) {
+        if (grant.records?.list) tx.delete(idLists.at(partition, grant.records.list));
+      }
+      return { before, after };
+    },
+    { replicate: true },
+  );
+  const changed = onlyIn(before, after, (grant) => JSON.stringify(grant));
+  if (!before || changed.length === 0) return after;
+
+  const open = (await records.list(edges, partition)).filter(({ consent }) => consent === before.id);
+  const ended = after?.id !== before.id;
+  await announce(services, open, ended ? undefined : changed.map(({ item }) => item));
+  if (ended)
+    await records.transact(partition, async (tx) =>
+      open.forEach((edge) => void tx.delete(edgeRef(partition, edge))),
+    );
+  return after;
+}
+
+function onlyIn(
+  one: Consent | undefined,
+  other: Consent | undefined,
+  key: (grant: StoredGrant) => unknown,
+): StoredGrant[] {
+  const others = new Set(other?.grants.map(key));
+  return (one?.grants ?? []).filter((grant) => !others.has(key(grant)));
+}
+
+/** Ends a consent, if it is still the one with this id. She may consent again, under a new id. */
+export async function revokeConsent(
+  services: Services,
+  { user, requester, id }: Pick<Consent, "user" | "requester" | "id">,
+): Promise<void> {
+  let revoked = false;
+  await changeConsent(services, user, requester, (current) => {
+    revoked = current?.id === id;
+    return revoked ? undefined : current;
+  });
+  if (revoked) services.history.note(user, { event: "revoked", requester });
+}

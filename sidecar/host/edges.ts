@@ -1,0 +1,18 @@
+import { z } from "zod";
+import { kind, type Ref } from "../store/records.js";
+
+/** One requester, one consent, one live login at this host. */
+const Edge = z.object({
+  id: z.string(),
+  login: z.string(),
+  requester: z.string(),
+  consent: z.string(),
+  /** A peer's name for the login at its end. Absent for a stock client, which takes no notices. */
+  session: z.string().optional(),
+  opened_at: z.number(),
+  ends_at: z.number(),
+});
+export type Edge = z.infer<typeof Edge>;
+export const edges = kind("edge", Edge);
+
+export const edgeRef = (partition: string, { id }: Pick<Edge, "id">): Ref<Edge> => edges.at(partition, id);

@@ -1,0 +1,81 @@
+import { type Pair, scopeOf } from "../../compiler/model.js";
+import { SECOND } from "../clock.js";
+import { standingFacts } from "../gate/facts.js";
+import { firstOf } from "../gate/refusal.js";
+import { loadDelegated } from "../gate/state.js";
+import { confirmed, isLive, logins } from "../login/logins.js";
+import { depthOf } from "../peers/routes.js";
+import type { Services } from "../services.js";
+import { type Consent, consents } from "./consents.js";
+import { edgeRef } from "./edges.js";
+import { describeConsent, type Pass, readDelegationToken, readSessionToken } from "./tokens.js";
+
+/** For one (item, right): how many seconds it may be relied on, or what is broken and why. */
+type LeaseAnswer = Pair & ({ expires_in: number } | { reason: string; chain: readonly string[] });
+
+/** The consent behind an open edge, or why there is none. */
+export async function consentBehind(
+  services: Services,
+  pass: Pass,
+): Promise<Consent | "consent_revoked" | "session_ended"> {
+  const { partition } = pass;
+  const [stored, consent, edge] = await services.records.getAll(partition, [
+    logins.at(partition, pass.login),
+    consents.at(partition, pass.requester),
+    edgeRef(partition, { id: pass.edge }),
+  ]);
+  if (consent?.id !== pass.consent) return "consent_revoked";
+  const login = edge && stored && (await confirmed(services, stored));
+  return login && isLive(services, login) ? consent : "session_ended";
+}
+
+/** RFC 7662, for the token's own client only. `scope` may name the pairs to lease; otherwise all are. */
+export async function introspect(
+  services: Services,
+  requester: string,
+  token: string,
+  form: ReadonlyMap<string, string>,
+): Promise<object> {
+  const { config, clock } = services;
+  const session = await readSessionToken(services, token);
+  const pass = session?.pass ?? (await readDelegationToken(services, token));
+  if (pass?.requester !== requester || (session && session.expires <= clock())) return { active: false };
+  const consent = await consentBehind(services, pass);
+  // A peer tells her what to do next. A stock client gets the bare answer that the RFC asks for.
+  if (typeof consent === "string")
+    return { active: false, reason: config.peers.has(requester) ? consent : undefined };
+
+  // Leasing only what was asked keeps two apps that depend on each other from waiting on each other.
+  const asked = form.get("scope")?.split(" ");
+  const pairs = consent.grants.filter((grant) => !asked || asked.includes(scopeOf(grant)));
+  const depth = depthOf(form.get("depth"));
+  return {
+    active: true,
+    iss: config.app.url,
+    client_id: requester,
+    ...(session && { token_type: "Bearer", aud: config.app.url, exp: session.expires / SECOND }),
+    ...(await describeConsent(services, consent)),
+    leases: await Promise.all(
+      pairs.map(({ item, right }) => leaseOn(services, pass, { item, right }, depth)),
+    ),
+  };
+}
+
+async function leaseOn(services: Services, pass: Pass, pair: Pair, depth: number): Promise<LeaseAnswer> {
+  const { config, catalogue, modules, clock } = services;
+  const here = [`${config.app.id}/${pair.item}`];
+  const state = await loadDelegated(services, pass, pair, catalogue.needsOf(pair.item, pair.right), {
+    depth,
+  });
+  if (!state.grant) return { ...pair, reason: "consent_required", chain: here };
+  const { reasons, until } = (await modules.load(state.grant.module)).lease(
+    standingFacts(services, state, pair),
+  );
+  if (until !== undefined)
+    return { ...pair, expires_in: Math.min(until - clock(), config.session.lease) / SECOND };
+  // Being used up comes last: an answer that is still streaming outlives that, but nothing else.
+  const graver = reasons.filter((reason) => reason !== "use_limit_reached");
+  const reason = firstOf(graver.length > 0 ? graver : reasons);
+  const [broken] = reason === "dependency_unavailable" ? state.breaks : [];
+  return { ...pair, reason: broken?.reason ?? reason, chain: broken?.chain ?? here };
+}

@@ -1,0 +1,36 @@
+import { MINUTE } from "../clock.js";
+import { TYP } from "../keys/keys.js";
+import { causeOf } from "../log.js";
+import { PeerError } from "../peers/client.js";
+import type { Services } from "../services.js";
+import type { Edge } from "./edges.js";
+
+/**
+ * Tells the requesters on these edges to drop their leases on `items`, or on everything. It waits for them, so a
+ * revocation has climbed the chain when it returns. It never fails: a lost notice costs one lease.
+ */
+export async function announce(
+  { config, keys, peers, log }: Services,
+  edges: readonly Edge[],
+  items?: readonly string[],
+): Promise<void> {
+  const tell = async ({ requester, session }: Edge): Promise<void> => {
+    const peer = config.peers.get(requester);
+    if (!peer || session === undefined) return;
+    try {
+      const notice = await keys.sign(
+        TYP.notice,
+        { iss: config.app.id, aud: peer.url, session, items },
+        MINUTE,
+      );
+      const { status } = await peers.post(requester, "/.mauth/notice", { notice });
+      if (status !== 204) throw new PeerError(`${requester} answered ${status}`);
+    } catch (error) {
+      log.warn(
+        { peer: requester, cause: causeOf(error) },
+        "a notice was lost, so the peer's leases will run out instead",
+      );
+    }
+  };
+  await Promise.all(edges.map(tell));
+}

@@ -1,0 +1,105 @@
+import type { FastifyInstance } from "fastify";
+import { scopeOf } from "../../compiler/model.js";
+import type { Services } from "../services.js";
+import { ASSERTION_ALGORITHMS, authenticate } from "./clients.js";
+import { closeEdge, redeemCode } from "./codes.js";
+import { consents, revokeConsent } from "./consents.js";
+import { consentBehind, introspect } from "./introspect.js";
+import { formOf, OAuthError, required } from "./oauth-error.js";
+import {
+  delegationToken,
+  type Pass,
+  readDelegationToken,
+  readSessionToken,
+  tokenResponse,
+} from "./tokens.js";
+
+type Form = ReadonlyMap<string, string>;
+
+/** The endpoints that a requester calls itself, without her browser. */
+export function oauthRoutes(app: FastifyInstance, services: Services): void {
+  const endpoint = (
+    path: string,
+    answer: (requester: string, form: Form) => Promise<object | undefined>,
+  ): void => {
+    app.post(path, { bodyLimit: 64 * 1024 }, async (request, reply) => {
+      const form = formOf(request);
+      return reply.send(await answer(await authenticate(services, request, form), form));
+    });
+  };
+  endpoint("/.mauth/token", (requester, form) => token(services, requester, form));
+  endpoint("/.mauth/introspect", (requester, form) =>
+    introspect(services, requester, required(form, "token"), form),
+  );
+  endpoint("/.mauth/revoke", (requester, form) => revoke(services, requester, required(form, "token")));
+  app.get("/.well-known/oauth-authorization-server", async () => metadata(services));
+  app.get("/.mauth/jwks", async () => services.keys.jwks);
+}
+
+async function token(services: Services, requester: string, form: Form): Promise<object> {
+  const issue = async (pass: Pass): Promise<object> => {
+    const consent = await consentBehind(services, pass);
+    if (typeof consent === "string") throw new OAuthError("invalid_grant", consent);
+    return {
+      ...(await tokenResponse(services, pass, consent)),
+      refresh_token: await delegationToken(services, pass),
+    };
+  };
+  switch (required(form, "grant_type")) {
+    case "authorization_code": {
+      const { pass, relinked } = await redeemCode(services, requester, form);
+      return { ...(await issue(pass)), relinked: relinked || undefined };
+    }
+    case "refresh_token": {
+      const pass = await readDelegationToken(services, required(form, "refresh_token"));
+      if (pass?.requester !== requester)
+        throw new OAuthError("invalid_grant", "the token is not this client's delegation token");
+      return issue(pass);
+    }
+    default:
+      throw new OAuthError(
+        "unsupported_grant_type",
+        "grant_type must be authorization_code or refresh_token",
+      );
+  }
+}
+
+/** RFC 7009. A delegation token ends the consent; a session token, even an expired one, ends its edge. */
+async function revoke(services: Services, requester: string, token: string): Promise<undefined> {
+  const session = await readSessionToken(services, token);
+  const pass = session?.pass ?? (await readDelegationToken(services, token));
+  if (!pass) return;
+  if (pass.requester !== requester) throw new OAuthError("invalid_grant", "the token is another client's");
+  const consent = await services.records.get(consents.at(pass.partition, requester));
+  if (session) await closeEdge(services, pass);
+  else if (consent?.id === pass.consent) await revokeConsent(services, consent);
+}
+
+/** RFC 8414. */
+function metadata({ config: { app, items } }: Services): object {
+  const endpoints = { token: "token", revocation: "revoke", introspection: "introspect" };
+  return {
+    issuer: app.url,
+    authorization_endpoint: `${app.url}/.mauth/authorize`,
+    jwks_uri: `${app.url}/.mauth/jwks`,
+    ...Object.fromEntries(
+      Object.entries(endpoints).flatMap(([name, path]) => [
+        [`${name}_endpoint`, `${app.url}/.mauth/${path}`],
+        [
+          `${name}_endpoint_auth_methods_supported`,
+          ["client_secret_basic", "client_secret_post", "private_key_jwt"],
+        ],
+        [`${name}_endpoint_auth_signing_alg_values_supported`, ASSERTION_ALGORITHMS],
+      ]),
+    ),
+    response_types_supported: ["code"],
+    response_modes_supported: ["query"],
+    grant_types_supported: ["authorization_code", "refresh_token"],
+    code_challenge_methods_supported: ["S256"],
+    authorization_response_iss_parameter_supported: true,
+    authorization_details_types_supported: ["mauth_item"],
+    scopes_supported: [...items]
+      .filter(([, item]) => !item.public)
+      .flatMap(([item, { rights }]) => [...rights.keys()].map((right) => scopeOf({ item, right }))),
+  };
+}

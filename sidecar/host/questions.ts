@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { pairsOf, scopeOf } from "../../compiler/model.js";
+import { MINUTE } from "../clock.js";
+import { Refusal } from "../gate/refusal.js";
+import { randomId } from "../keys/ids.js";
+import { kind } from "../store/records.js";
+import type { OwnerVisit } from "../web/visit.js";
+import { Authorization } from "./authorization.js";
+import { type Consent, StoredTerms } from "./consents.js";
+import { termsOf } from "./terms.js";
+
+const Question = z.object({
+  authorization: Authorization,
+  /** By `item:right`. Fixed when she is asked, so a config that changes while she reads widens nothing. */
+  terms: z.record(z.string(), StoredTerms),
+  ends_at: z.number(),
+});
+export type Question = z.infer<typeof Question>;
+
+/** An authorization that waits for her answer, filed under the one login that may give it. */
+export const questions = kind("question", Question);
+
+/** Files a question for her, and gives its id. */
+export async function poseQuestion(
+  { services, login }: OwnerVisit,
+  authorization: Authorization,
+): Promise<string> {
+  const { config, catalogue, records, clock } = services;
+  const terms = Object.fromEntries(
+    pairsOf(authorization).map((pair) => [
+      scopeOf(pair),
+      termsOf(config, catalogue.atlas, authorization.requester, pair),
+    ]),
+  );
+  const id = randomId();
+  await records.put(questions.at(login.partition, login.id, id), {
+    authorization,
+    terms,
+    ends_at: clock() + 30 * MINUTE,
+  });
+  return id;
+}
+
+/** The open question with this id, if it was put to this login. */
+export async function questionFor({ services, login }: OwnerVisit, id: string): Promise<Question> {
+  const question =
+    /^[\w-]{32}$/.test(id) && (await services.records.get(questions.at(login.partition, login.id, id)));
+  if (!question) throw new Refusal("walk_expired");
+  return question;
+}
+
+/** Whether either app has the other's account linked to someone else, as on a shared browser. */
+export function isOtherAccount(
+  { services, login }: OwnerVisit,
+  { requester, walk }: Authorization,
+  consent: Consent | undefined,
+): boolean {
+  if (!walk) return false;
+  const ours = services.keys.pairwise(requester, "user", login.user);
+  return (consent?.peer_subject ?? walk.subject) !== walk.subject || (walk.linked ?? ours) !== ours;
+}

@@ -1,0 +1,76 @@
+import type { Pair } from "../../compiler/model.js";
+import type { Terms } from "../../compiler/rego/parameters.js";
+import type { Config } from "../config/config.js";
+import { digest } from "../keys/ids.js";
+import { partitionOf } from "../login/logins.js";
+import type { Atlas } from "../peers/atlas.js";
+import type { Services } from "../services.js";
+import { redirectUrisOf } from "./clients.js";
+import { type Consent, type StoredGrant, usesRef } from "./consents.js";
+
+/** What a right stands for today, when given to this requester. */
+export function termsOf(
+  config: Pick<Config, "items" | "peers" | "clients">,
+  atlas: Atlas,
+  requester: string,
+  { item, right }: Pair,
+): Terms {
+  const { rights, keep = [], query = [], owner, records } = config.items.get(item) ?? {};
+  const origins = [...new Set(redirectUrisOf(config, requester).map(originOf))].sort();
+  // `label` only names records on her pages, so it may change freely.
+  const layout = records && [records.at, records.id, records.date, records.date_format, records.param];
+  return {
+    routes: rights?.get(right)?.map(({ text }) => text) ?? [],
+    keep,
+    query,
+    sources: atlas.sourcesOf(item, right),
+    binding: digest(owner, layout, origins),
+  };
+}
+
+// An app's own scheme, such as com.example.app:, has no origin.
+function originOf(uri: string): string {
+  const { protocol, host } = new URL(uri);
+  return `${protocol}//${host}`;
+}
+
+/** `outdated`: the item has changed in a way that needs her consent again. */
+export type GrantStatus = "active" | "not_yet_valid" | "expired" | "spent" | "outdated";
+
+/** A consent's grants with their status: for her pages, and for knowing what to ask. Requests are decided in Rego. */
+export async function statusOfGrants(
+  { config, catalogue, records, clock }: Services,
+  { user, requester, grants }: Consent,
+): Promise<{ grant: StoredGrant; uses: number; status: GrantStatus }[]> {
+  if (grants.length === 0) return [];
+  const partition = partitionOf(user);
+  const counts = await records.getAll(
+    partition,
+    grants.map((grant) => usesRef(partition, requester, grant)),
+  );
+  const statusOf = (grant: StoredGrant, uses: number): GrantStatus => {
+    const { binding, sources, routes } = termsOf(config, catalogue.atlas, requester, grant);
+    const seen = grant.terms;
+    const noRouteLeft = routes.length > 0 && !routes.some((route) => seen.routes.includes(route));
+    if (binding !== seen.binding || noRouteLeft || sources.some((source) => !seen.sources.includes(source)))
+      return "outdated";
+    if (grant.expires_at !== undefined && Date.parse(grant.expires_at) <= clock()) return "expired";
+    if (grant.max_uses !== undefined && uses >= grant.max_uses) return "spent";
+    return grant.not_before !== undefined && Date.parse(grant.not_before) > clock()
+      ? "not_yet_valid"
+      : "active";
+  };
+  return grants.map((grant, index) => ({
+    grant,
+    uses: counts[index] ?? 0,
+    status: statusOf(grant, counts[index] ?? 0),
+  }));
+}
+
+/** The grants that count as answered. */
+export async function liveGrants(services: Services, consent: Consent): Promise<StoredGrant[]> {
+  const all = await statusOfGrants(services, consent);
+  return all
+    .filter(({ status }) => status === "active" || status === "not_yet_valid")
+    .map(({ grant }) => grant);
+}

@@ -1,0 +1,77 @@
+import { z } from "zod";
+import { scopeOf } from "../../compiler/model.js";
+import { SECOND } from "../clock.js";
+import { TYP } from "../keys/keys.js";
+import type { Services } from "../services.js";
+import type { Consent } from "./consents.js";
+import { liveGrants } from "./terms.js";
+
+/** What both kinds of token name. It travels sealed, so that a requester learns nothing of who she is here. */
+export const Pass = z.object({
+  partition: z.string(),
+  login: z.string(),
+  edge: z.string(),
+  consent: z.string(),
+  requester: z.string(),
+});
+export type Pass = z.infer<typeof Pass>;
+
+type Keyed = Pick<Services, "config" | "keys">;
+
+const SessionClaims = z.object({ iss: z.string(), aud: z.string(), exp: z.number(), edge: z.string() });
+const DelegationClaims = Pass.extend({ aud: z.string() });
+
+/** The delegation token: a JWE that opens nothing by itself, and refreshes only its own edge. */
+export const delegationToken = ({ config, keys }: Keyed, pass: Pass): Promise<string> =>
+  keys.seal(TYP.delegation, { ...pass, aud: config.app.url });
+
+export async function readDelegationToken({ config, keys }: Keyed, token: string): Promise<Pass | undefined> {
+  const claims = await keys.unseal(TYP.delegation, token, DelegationClaims);
+  return claims?.aud === config.app.url ? Pass.parse(claims) : undefined;
+}
+
+/** A session token's pass and its expiry, which is the caller's to check. */
+export async function readSessionToken(
+  { config, keys }: Keyed,
+  token: string,
+): Promise<{ pass: Pass; expires: number } | undefined> {
+  const claims = await keys.verify(TYP.session, token, SessionClaims);
+  if (claims?.iss !== config.app.url || claims.aud !== config.app.url) return undefined;
+  const pass = await keys.unseal(TYP.edge, claims.edge, Pass);
+  return pass && { pass, expires: claims.exp * SECOND };
+}
+
+/** What a consent allows, in OAuth's two spellings, and her pairwise id. */
+export async function describeConsent(services: Services, consent: Consent): Promise<object> {
+  const grants = await liveGrants(services, consent);
+  const items = [...new Set(grants.map(({ item }) => item))];
+  return {
+    sub: services.keys.pairwise(consent.requester, "user", consent.user),
+    scope: grants.map(scopeOf).join(" "),
+    authorization_details: items.map((identifier) => ({
+      type: "mauth_item",
+      identifier,
+      actions: grants.filter(({ item }) => item === identifier).map(({ right }) => right),
+    })),
+  };
+}
+
+/** A token response with a new session token for this edge. */
+export async function tokenResponse(services: Services, pass: Pass, consent: Consent): Promise<object> {
+  const { config, keys } = services;
+  const { url } = config.app;
+  const sub = keys.pairwise(pass.requester, "user", consent.user);
+  const claims = {
+    iss: url,
+    aud: url,
+    sub,
+    client_id: pass.requester,
+    edge: await keys.seal(TYP.edge, pass),
+  };
+  return {
+    access_token: await keys.sign(TYP.session, claims, config.session.token),
+    token_type: "Bearer",
+    expires_in: Math.ceil(config.session.token / SECOND),
+    ...(await describeConsent(services, consent)),
+  };
+}

@@ -1,0 +1,28 @@
+import { edgeRef, edges } from "../host/edges.js";
+import { announce } from "../host/notices.js";
+import { closeAtHost, heldEdges, leaseBooks } from "../requester/held.js";
+import type { Services } from "../services.js";
+import { logins, providerTokens } from "./logins.js";
+
+/** Ends one login and closes its edges in both directions. Her other logins, and her consents, stay. */
+export async function endLogin(services: Services, partition: string, id: string): Promise<void> {
+  const { records } = services;
+  const [inbound, outbound] = await Promise.all([
+    records.list(edges, partition).then((all) => all.filter(({ login }) => login === id)),
+    records.list(heldEdges, partition).then((all) => all.filter(({ login }) => login === id)),
+  ]);
+  await records.transact(
+    partition,
+    async (tx) => {
+      tx.delete(logins.at(partition, id));
+      tx.delete(providerTokens.at(partition, id));
+      for (const edge of inbound) tx.delete(edgeRef(partition, edge));
+      for (const { peer } of outbound) {
+        tx.delete(heldEdges.at(partition, id, peer));
+        tx.delete(leaseBooks.at(partition, id, peer));
+      }
+    },
+    { replicate: true },
+  );
+  await Promise.all([announce(services, inbound), ...outbound.map((held) => closeAtHost(services, held))]);
+}

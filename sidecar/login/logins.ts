@@ -1,0 +1,126 @@
+import { z } from "zod";
+import { MINUTE } from "../clock.js";
+import { digest, randomId } from "../keys/ids.js";
+import { TYP } from "../keys/keys.js";
+import { causeOf } from "../log.js";
+import type { Services } from "../services.js";
+import { kind } from "../store/records.js";
+import { loginCookie } from "./cookies.js";
+import type { Identity } from "./provider.js";
+
+/** One browser's OpenID login at this app. */
+const Login = z.object({
+  id: z.string(),
+  partition: z.string(),
+  user: z.string(),
+  claims: z.record(z.string(), z.unknown()),
+  sub: z.string(),
+  sid: z.string().optional(),
+  csrf: z.string(),
+  /** The browser's User-Agent, by which she tells her logins apart. */
+  device: z.string(),
+  created_at: z.number(),
+  seen_at: z.number(),
+  /** Absent when the provider gave no refresh token to probe with. */
+  probed_at: z.number().optional(),
+  ends_at: z.number(),
+});
+export type Login = z.infer<typeof Login>;
+export const logins = kind("login", Login);
+
+export const ProviderTokens = z.object({ id_token: z.string(), refresh_token: z.string().optional() });
+export type ProviderTokens = z.infer<typeof ProviderTokens>;
+
+/** A login's `ProviderTokens`, sealed. Apart from the login, which every request reads. */
+export const providerTokens = kind("provider-tokens", z.object({ sealed: z.string(), ends_at: z.number() }));
+
+/** Leads from a provider's subject or session to its logins, for back-channel logout. */
+export const loginPointers = kind(
+  "login-pointer",
+  z.object({ partition: z.string(), id: z.string(), sid: z.string().optional(), ends_at: z.number() }),
+);
+
+export const pointerPartition = (issuer: string, claim: "sub" | "sid", value: string): string =>
+  `op-${digest(issuer, claim, value)}`;
+
+/** The store partition that holds all of a user's records. */
+export const partitionOf = (user: string): string => `u-${digest(user)}`;
+
+/** When a login ends unless her browser comes back. */
+export function loginEnd({ config }: Pick<Services, "config">, login: Login): number {
+  return Math.min(
+    login.ends_at,
+    login.created_at + config.session.max_age,
+    login.seen_at + config.session.idle,
+  );
+}
+
+export const isLive = (services: Services, login: Login): boolean =>
+  services.clock() < loginEnd(services, login);
+
+/** The login, once the provider has been asked about it if that is due; undefined if it is over there. */
+export function confirmed(services: Services, login: Login): Login | Promise<Login | undefined> {
+  const due =
+    login.probed_at !== undefined && services.clock() - login.probed_at >= services.config.session.probe;
+  return due && isLive(services, login) ? services.prober.probe(services, login) : login;
+}
+
+/** Records a new login, and gives the cookie value that names it. */
+export async function createLogin(
+  { config, records, keys, clock }: Services,
+  { tokens, ...identity }: Identity,
+  device: string,
+): Promise<{ login: Login; cookie: string }> {
+  const now = clock();
+  const secret = randomId();
+  const ends_at = now + config.session.max_age;
+  const [partition, id] = [partitionOf(identity.user), digest(secret)];
+  const probed_at = tokens.refresh_token === undefined ? undefined : now;
+  const times = { created_at: now, seen_at: now, probed_at, ends_at };
+  const login: Login = {
+    id,
+    partition,
+    ...identity,
+    csrf: randomId(),
+    device: device.slice(0, 200),
+    ...times,
+  };
+  // Pointers first: there is never a login that a back-channel logout cannot find.
+  for (const claim of ["sub", "sid"] as const) {
+    const value = identity[claim];
+    if (value === undefined) continue;
+    const pointer = loginPointers.at(pointerPartition(config.oidc.issuer, claim, value), id);
+    await records.put(pointer, { partition, id, sid: identity.sid, ends_at });
+  }
+  const sealed = await keys.seal(TYP.stored, tokens);
+  await records.transact(partition, async (tx) => {
+    tx.put(logins.at(partition, id), login);
+    tx.put(providerTokens.at(partition, id), { sealed, ends_at });
+  });
+  return { login, cookie: loginCookie(partition, secret) };
+}
+
+export async function tokensOf(
+  { records, keys }: Services,
+  login: Login,
+): Promise<ProviderTokens | undefined> {
+  const stored = await records.get(providerTokens.at(login.partition, login.id));
+  return stored && keys.unseal(TYP.stored, stored.sealed, ProviderTokens);
+}
+
+const touching = new WeakSet<Login>();
+
+/** Restarts the idle limit, off the request's path, and at most ten times within it. */
+export function touch({ config, records, clock, log }: Services, login: Login): void {
+  const now = clock();
+  if (now - login.seen_at < Math.min(config.session.idle / 10, MINUTE) || touching.has(login)) return;
+  touching.add(login);
+  const ref = logins.at(login.partition, login.id);
+  records
+    .transact(login.partition, async (tx) => {
+      const current = await tx.get(ref);
+      if (current && current.seen_at < now) tx.put(ref, { ...current, seen_at: now });
+    })
+    .catch((error) => log.warn({ cause: causeOf(error) }, "a login's idle limit could not be restarted"))
+    .finally(() => touching.delete(login));
+}

@@ -1,0 +1,197 @@
+import { createRemoteJWKSet, customFetch, type JWTPayload, jwtVerify } from "jose";
+import * as oidc from "openid-client";
+import { Agent, fetch } from "undici";
+import { SKEW_SECONDS } from "../clock.js";
+import type { Config } from "../config/config.js";
+import { Refusal } from "../gate/refusal.js";
+import { challengeOf } from "../keys/ids.js";
+import type { ProviderTokens } from "./logins.js";
+
+/** Who the provider says has logged in. */
+export interface Identity {
+  readonly user: string;
+  readonly sub: string;
+  readonly sid?: string | undefined;
+  readonly claims: Record<string, unknown>;
+  readonly tokens: ProviderTokens;
+}
+
+/** The one-time values of one login attempt. */
+export interface Checks {
+  readonly state: string;
+  readonly nonce: string;
+  readonly verifier: string;
+}
+
+interface Discovered {
+  readonly client: oidc.Configuration;
+  readonly jwks: ReturnType<typeof createRemoteJWKSet>;
+}
+
+/** The longest that one call to the provider may take, in seconds. */
+export const PROVIDER_TIMEOUT = 10;
+
+const PROTOCOL_CLAIMS = new Set([
+  "aud",
+  "azp",
+  "exp",
+  "iat",
+  "nbf",
+  "jti",
+  "nonce",
+  "sid",
+  "at_hash",
+  "c_hash",
+  "s_hash",
+]);
+
+/** The OpenID provider. It is first contacted when it is needed, so being down does not stop start-up. */
+export class Provider {
+  readonly #config: Config;
+  readonly #agent: Agent;
+  #discovery: Promise<Discovered> | undefined;
+
+  constructor(config: Config) {
+    this.#config = config;
+    this.#agent = new Agent({ connect: { ca: config.oidc.ca } });
+  }
+
+  get #redirectUri(): string {
+    return `${this.#config.app.url}/.mauth/callback`;
+  }
+
+  async authorizationUrl({ state, nonce, verifier }: Checks, prompt?: "none" | "login"): Promise<string> {
+    const { client } = await this.#discover();
+    return oidc.buildAuthorizationUrl(client, {
+      redirect_uri: this.#redirectUri,
+      scope: this.#config.oidc.scopes.join(" "),
+      state,
+      nonce,
+      code_challenge: challengeOf(verifier),
+      code_challenge_method: "S256",
+      ...(prompt && { prompt }),
+    }).href;
+  }
+
+  /** Trades the callback's code for her identity. Throws a `Refusal`. */
+  async redeem(callback: URLSearchParams, { state, nonce, verifier }: Checks): Promise<Identity> {
+    const { client } = await this.#discover();
+    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
+    const granted = await oidc
+      .authorizationCodeGrant(client, new URL(`${this.#redirectUri}?${callback}`), checks)
+      .catch((cause) => Promise.reject(refusalFor(cause)));
+    const idToken = granted.claims() as oidc.IDToken;
+    // Many providers keep the profile out of the ID token.
+    const userInfo = client.serverMetadata().userinfo_endpoint
+      ? await oidc.fetchUserInfo(client, granted.access_token, idToken.sub).catch(() => ({}))
+      : {};
+    const claims = Object.fromEntries(
+      Object.entries({ ...userInfo, ...idToken }).filter(([name]) => !PROTOCOL_CLAIMS.has(name)),
+    );
+    return {
+      user: userIn(claims, this.#config.oidc.user_claim),
+      sub: idToken.sub,
+      sid: typeof idToken.sid === "string" ? idToken.sid : undefined,
+      claims,
+      tokens: { id_token: granted.id_token as string, refresh_token: granted.refresh_token },
+    };
+  }
+
+  /** The tokens after a refresh grant; undefined if the provider says `invalid_grant`. Any other failure throws. */
+  async refresh(tokens: ProviderTokens & { refresh_token: string }): Promise<ProviderTokens | undefined> {
+    try {
+      const granted = await oidc.refreshTokenGrant((await this.#discover()).client, tokens.refresh_token);
+      return {
+        id_token: granted.id_token ?? tokens.id_token,
+        refresh_token: granted.refresh_token ?? tokens.refresh_token,
+      };
+    } catch (error) {
+      if (error instanceof oidc.ResponseBodyError && error.error === "invalid_grant") return undefined;
+      throw error;
+    }
+  }
+
+  /** Where logout goes on to, if anywhere. */
+  async endSessionUrl(idToken: string | undefined): Promise<string | undefined> {
+    const { end_session, return_after_logout } = this.#config.oidc;
+    if (end_session === false) return undefined;
+    const { client } = await this.#discover();
+    if (!client.serverMetadata().end_session_endpoint) return end_session === true ? undefined : end_session;
+    return oidc.buildEndSessionUrl(client, {
+      ...(idToken && { id_token_hint: idToken }),
+      ...(return_after_logout && { post_logout_redirect_uri: `${this.#config.app.url}/.mauth/logged-out` }),
+    }).href;
+  }
+
+  /** The claims of a recent JWT that the provider signed for this client. */
+  async verify(jwt: string): Promise<JWTPayload> {
+    const { client, jwks } = await this.#discover();
+    const expected = { issuer: client.serverMetadata().issuer, audience: this.#config.oidc.client_id };
+    return (await jwtVerify(jwt, jwks, { ...expected, maxTokenAge: "10m", clockTolerance: SKEW_SECONDS }))
+      .payload;
+  }
+
+  close(): Promise<void> {
+    return this.#agent.destroy();
+  }
+
+  #discover(): Promise<Discovered> {
+    this.#discovery ??= this.#fetchMetadata().catch((cause) => {
+      this.#discovery = undefined;
+      throw new Refusal("provider_unavailable", {}, { cause });
+    });
+    return this.#discovery;
+  }
+
+  async #fetchMetadata(): Promise<Discovered> {
+    const { issuer, client_id, client_secret } = this.#config.oidc;
+    const fetcher = (url: string, options: object): Promise<Response> =>
+      fetch(url, { ...options, dispatcher: this.#agent }) as Promise<unknown> as Promise<Response>;
+    const authenticate: oidc.ClientAuth = (server, ...rest) => {
+      const basic = server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true;
+      return (basic ? oidc.ClientSecretBasic : oidc.ClientSecretPost)(client_secret)(server, ...rest);
+    };
+    const client = await oidc.discovery(
+      new URL(issuer),
+      client_id,
+      { [oidc.clockTolerance]: SKEW_SECONDS },
+      authenticate,
+      {
+        [oidc.customFetch]: fetcher,
+        timeout: PROVIDER_TIMEOUT,
+        // The config allows http on loopback only.
+        execute: issuer.startsWith("http:") ? [oidc.allowInsecureRequests] : [],
+      },
+    );
+    const jwksUri = new URL(client.serverMetadata().jwks_uri ?? "");
+    return { client, jwks: createRemoteJWKSet(jwksUri, { [customFetch]: fetcher, cooldownDuration: 1000 }) };
+  }
+}
+
+function userIn(claims: Record<string, unknown>, claim: string): string {
+  const value = claims[claim];
+  const user = Number.isSafeInteger(value) ? String(value) : value;
+  if (typeof user !== "string" || user === "" || !user.isWellFormed()) {
+    throw new Refusal("login_failed", {
+      detail: `The provider sent no usable "${claim}" claim, which names the user here.`,
+    });
+  }
+  // Anyone can claim an address that the provider has not checked.
+  if (claim === "email" && String(claims.email_verified) === "false") {
+    throw new Refusal("login_failed", { detail: "The provider has not verified this email address." });
+  }
+  return user;
+}
+
+function refusalFor(cause: unknown): Refusal {
+  if (cause instanceof oidc.AuthorizationResponseError || cause instanceof oidc.ResponseBodyError) {
+    const code = /^[a-z_]{1,40}$/.test(cause.error) ? cause.error : "an error";
+    return new Refusal(
+      "login_failed",
+      { detail: `The login service answered with ${code}.` },
+      { cause: code },
+    );
+  }
+  const unreachable = cause instanceof TypeError || (cause as oidc.ClientError).code === "OAUTH_TIMEOUT";
+  return new Refusal(unreachable ? "provider_unavailable" : "login_failed", {}, { cause });
+}

@@ -1,0 +1,90 @@
+import type { FastifyInstance, FastifyReply } from "fastify";
+import { DAY } from "../clock.js";
+import { Refusal } from "../gate/refusal.js";
+import { answerWithError } from "../host/authorization.js";
+import { proceed } from "../host/authorize.js";
+import { formOf, OAuthError } from "../host/oauth-error.js";
+import { causeOf } from "../log.js";
+import { loggedOutPage } from "../pages/logged-out.js";
+import { startWalk } from "../requester/walk.js";
+import type { Services } from "../services.js";
+import { loggable } from "../web/failure.js";
+import { localPath, queryOf } from "../web/request.js";
+import { plainForms, respond } from "../web/respond.js";
+import { currentLogin, type OwnerVisit, requireIntent, requireLogin } from "../web/visit.js";
+import { beginLogin, takeAttempt } from "./attempt.js";
+import { backchannelLogout } from "./backchannel.js";
+import { clearCookie, setCookie } from "./cookies.js";
+import { endLogin } from "./end.js";
+import { type Login, tokensOf } from "./logins.js";
+
+/** OpenID Connect, as the provider's client. */
+export function loginRoutes(app: FastifyInstance, services: Services): void {
+  const { config, provider, catalogue, log } = services;
+
+  /** After each login at the app that she came to use, the edges that she has consented to reopen by themselves. */
+  const arrive = (visit: OwnerVisit, return_to: string): Promise<FastifyReply> =>
+    startWalk(visit, { needs: catalogue.needsOf(), mode: "silent", ending: { return_to } });
+
+  app.get("/.mauth/login", async (request, reply) => {
+    const return_to = localPath(config.app.url, queryOf(request).get("return_to"));
+    const visit = { services, reply, hops: 1 };
+    const login = await currentLogin(services, request);
+    return login ? arrive({ ...visit, login }, return_to) : beginLogin(visit, { return_to });
+  });
+
+  app.get("/.mauth/callback", async (request, reply) => {
+    const { purpose, hops, finish } = await takeAttempt({ services, reply }, queryOf(request));
+    const visit = { services, reply, hops };
+    if ("return_to" in purpose) return arrive({ ...visit, login: await finish() }, purpose.return_to);
+    const { authorization } = purpose;
+    let login: Login;
+    try {
+      login = await finish();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      const silent = authorization.mode === "silent";
+      log[silent ? "debug" : "warn"](loggable(error), "a login for a requester failed");
+      const down = error.code === "provider_unavailable";
+      return answerWithError(
+        visit,
+        authorization,
+        down ? "temporarily_unavailable" : silent ? "login_required" : "access_denied",
+      );
+    }
+    return proceed({ ...visit, login }, authorization);
+  });
+
+  app.get("/.mauth/me", async (request, reply) => {
+    const { user, csrf } = await requireLogin(services, request);
+    return respond(reply, plainForms("me", { user, csrf }));
+  });
+
+  app.post("/.mauth/logout", async (request, reply) => {
+    const login = await requireIntent(services, request);
+    const tokens = await tokensOf(services, login);
+    await endLogin(services, login.partition, login.id);
+    clearCookie(config, reply, "");
+    // The provider may still know her, and a silent walk must not undo her logout.
+    setCookie(config, reply, ".out", "1", 30 * DAY);
+    const next = await provider.endSessionUrl(tokens?.id_token).catch((error) => {
+      log.warn({ cause: causeOf(error) }, "logout could not go on to the provider");
+    });
+    return reply.redirect(next ?? `${config.app.url}/.mauth/logged-out`, 303);
+  });
+
+  app.get("/.mauth/logged-out", async (request, reply) => {
+    if (await currentLogin(services, request)) return reply.redirect(`${config.app.url}/.mauth/`, 303);
+    return respond(reply, {
+      ...plainForms("logout", { logged_out: true }),
+      html: () => loggedOutPage(services),
+    });
+  });
+
+  app.post("/.mauth/backchannel-logout", async (request, reply) => {
+    const token = formOf(request).get("logout_token");
+    if (!token) throw new OAuthError("invalid_request", "logout_token is missing");
+    await backchannelLogout(services, token);
+    return reply.send();
+  });
+}

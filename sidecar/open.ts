@@ -1,0 +1,78 @@
+import type { DestinationStream } from "pino";
+import { readLibrary } from "../compiler/rego/library.js";
+import type { Clock } from "./clock.js";
+import type { Config } from "./config/config.js";
+import { Modules } from "./gate/modules.js";
+import { History } from "./history/history.js";
+import { openKeyring } from "./keys/keyring.js";
+import { Keys } from "./keys/keys.js";
+import { secretsOf } from "./keys/secret.js";
+import { causeOf, openLog } from "./log.js";
+import { Prober } from "./login/probe.js";
+import { Provider } from "./login/provider.js";
+import { Narrower } from "./narrowing/narrower.js";
+import { Catalogue } from "./peers/catalogue.js";
+import { PeerClient } from "./peers/client.js";
+import { SitePolicy } from "./policy/site.js";
+import { TrustedProxies } from "./proxy/client.js";
+import { Upstream } from "./proxy/upstream.js";
+import { Contexts } from "./requester/contexts.js";
+import { Leases } from "./requester/leases.js";
+import type { Services } from "./services.js";
+import { openStore } from "./store/open.js";
+import { Records } from "./store/records.js";
+
+export interface Options {
+  readonly clock?: Clock;
+  /** Where the log goes, in place of standard output. */
+  readonly logTo?: DestinationStream;
+  /** A folder to read the Rego library from, in place of the shipped one. */
+  readonly library?: string;
+}
+
+/** Opens a sidecar's parts, without listening. Neither the provider nor any peer is contacted. */
+export async function openServices(
+  config: Config,
+  { clock = Date.now, logTo, library }: Options = {},
+): Promise<Services & { close(): Promise<void> }> {
+  const log = openLog(config, logTo);
+  const modules = new Modules(readLibrary(library));
+  const store = await openStore(config.store, {
+    namespace: config.app.id,
+    onError: (error) => log.warn({ cause: causeOf(error) }, "the store reported a fault"),
+  });
+  try {
+    const records = new Records(store, clock);
+    const keys = new Keys(await openKeyring(records, secretsOf(config)), clock);
+    const site =
+      config.policies === undefined
+        ? undefined
+        : await SitePolicy.open(config.policies, {
+            onReload: (hash) => log.info({ hash }, "the site policy was reloaded"),
+            onError: (error) =>
+              log.error({ cause: error.message }, "the site policy is broken, so the last good one stays"),
+          });
+    const peers = new PeerClient(config.peers, config.upstream.timeout);
+    const provider = new Provider(config);
+    const upstream = new Upstream(config.upstream);
+    const narrower = new Narrower(config.max_body);
+    const history = new History(store, clock, log);
+    return {
+      ...{ config, clock, log, records, keys, modules, site, peers, provider, upstream, narrower, history },
+      catalogue: new Catalogue(config, peers, clock, log),
+      prober: new Prober(),
+      leases: new Leases(),
+      contexts: new Contexts(),
+      proxies: new TrustedProxies(config.trusted_proxies),
+      async close() {
+        site?.close();
+        await Promise.all([peers, provider, upstream, narrower, history].map((part) => part.close()));
+        await store.close();
+        log.flush();
+      },
+    };
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}

@@ -1,0 +1,25 @@
+import { MINUTE } from "../clock.js";
+import { TYP } from "../keys/keys.js";
+import type { Services } from "../services.js";
+import type { PeerAnswer } from "./client.js";
+
+export const ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+
+/** Posts to one of a host's OAuth endpoints, as its client, with `private_key_jwt` (RFC 7523). */
+export async function postAsClient(
+  { config, keys, peers }: Services,
+  peer: string,
+  path: string,
+  form: Record<string, string>,
+  depth = 0,
+): Promise<PeerAnswer> {
+  const { id } = config.app;
+  const claims = { iss: id, sub: id, aud: config.peers.get(peer)?.url ?? "" };
+  const client_assertion = await keys.sign(TYP.client, claims, MINUTE);
+  return peers.post(
+    peer,
+    path,
+    { ...form, client_id: id, client_assertion_type: ASSERTION_TYPE, client_assertion },
+    depth,
+  );
+}

@@ -1,0 +1,106 @@
+import type { FastifyReply } from "fastify";
+import { Refusal } from "../gate/refusal.js";
+import { CALLBACK_PATH } from "../host/clients.js";
+import { randomId } from "../keys/ids.js";
+import { causeOf } from "../log.js";
+import { logins } from "../login/logins.js";
+import { postAsClient } from "../peers/as-client.js";
+import { PeerError, readAnswer } from "../peers/client.js";
+import type { OwnerVisit } from "../web/visit.js";
+import {
+  closeAtHost,
+  heldEdges,
+  leaseBooks,
+  links,
+  sealTokens,
+  sessionPointers,
+  TokenResponse,
+} from "./held.js";
+import { dropLeases, sessionPartition } from "./notices.js";
+import { advance, type Step, stepRef } from "./walk.js";
+
+/** She is back from a host. Whatever it answered, the walk goes on: one closed edge does not stop the others. */
+export async function returnFromHost(visit: OwnerVisit, query: URLSearchParams): Promise<FastifyReply> {
+  const { config, records, log } = visit.services;
+  const step = await records.take(stepRef(visit, query.get("state") ?? ""));
+  if (!step) throw new Refusal("walk_expired");
+  // A code from any other host must not be sent to this one (RFC 9207).
+  if (query.get("iss") !== config.peers.get(step.peer)?.url) {
+    throw new Refusal("bad_request", { detail: "The answer does not come from the app that was asked." });
+  }
+  const [code, error] = [query.get("code"), query.get("error") ?? ""];
+  if (code) {
+    await openEdge(visit, step, code).catch((cause) => {
+      if (!(cause instanceof PeerError)) throw cause;
+      log.warn({ peer: step.peer, cause: causeOf(cause) }, "an edge could not be opened");
+    });
+  } else if (error === "access_denied" || error === "consent_required") await forgetGrants(visit, step);
+  else if (error !== "login_required" && error !== "interaction_required") {
+    const cause = `${error}: ${query.get("error_description") ?? ""}`.slice(0, 300);
+    log.warn({ peer: step.peer, cause }, "a host turned an authorization back");
+  }
+  return advance(visit, step.walk);
+}
+
+async function openEdge(
+  { services, login }: OwnerVisit,
+  { peer, verifier }: Step,
+  code: string,
+): Promise<void> {
+  const { config, records, keys, clock } = services;
+  const { partition, ends_at } = login;
+  const askedAt = clock();
+  const form = {
+    grant_type: "authorization_code",
+    code,
+    code_verifier: verifier,
+    redirect_uri: config.app.url + CALLBACK_PATH,
+  };
+  const response = readAnswer(peer, await postAsClient(services, peer, "/.mauth/token", form), TokenResponse);
+  const held = { login: login.id, peer, ...(await sealTokens(services, response, askedAt)), ends_at };
+  const pointer = sessionPointers.at(sessionPartition(peer, keys.pairwise(peer, "login", login.id)));
+  await records.put(pointer, { partition, login: login.id, ends_at });
+
+  const others = (await records.list(heldEdges, partition)).filter(
+    (other) => other.peer === peer && other.login !== login.id,
+  );
+  const outcome = await records.transact(partition, async (tx) => {
+    const relinks = ((await tx.get(links.at(partition, peer)))?.subject ?? response.sub) !== response.sub;
+    if (relinks && !response.relinked) return "other account";
+    if (!(await tx.get(logins.at(partition, login.id)))) return "logged out";
+    const granted = response.scope.split(" ").filter(Boolean);
+    tx.put(links.at(partition, peer), { peer, subject: response.sub, granted, updated_at: askedAt });
+    tx.put(heldEdges.at(partition, login.id, peer), held);
+    const book = leaseBooks.at(partition, login.id, peer);
+    // Leases stay while the account does: those that apps above hold rest on them, and a notice must find them.
+    tx.put(book, { epoch: randomId(), leases: (await tx.get(book))?.leases ?? {}, ends_at });
+    // Her other logins must not go on reading the account that was linked before.
+    if (relinks) for (const other of others) tx.delete(heldEdges.at(partition, other.login, peer));
+    return relinks ? "relinked" : "opened";
+  });
+  if (outcome === "opened") return;
+  if (outcome === "relinked") {
+    await Promise.all(
+      [held, ...others].map(({ login: id }) => dropLeases(services, { partition, id }, peer)),
+    );
+    await Promise.all(others.map((other) => closeAtHost(services, other)));
+    return;
+  }
+  await closeAtHost(services, held);
+  if (outcome === "other account")
+    throw new PeerError(`${peer} answered for another account than the linked one`);
+}
+
+/** Notes that these pairs are not granted, so that a silent walk does not go there again. */
+function forgetGrants({ services, login }: OwnerVisit, { peer, asked }: Step): Promise<void> {
+  const ref = links.at(login.partition, peer);
+  return services.records.transact(login.partition, async (tx) => {
+    const link = await tx.get(ref);
+    if (link)
+      tx.put(ref, {
+        ...link,
+        granted: link.granted.filter((scope) => !asked.includes(scope)),
+        updated_at: services.clock(),
+      });
+  });
+}

@@ -1,0 +1,71 @@
+import { hostOf, type ItemId } from "../../compiler/model.js";
+import { Refusal } from "../gate/refusal.js";
+import type { Login } from "../login/logins.js";
+import type { Services } from "../services.js";
+import { localPath, withQuery } from "../web/request.js";
+import type { BreakReason } from "./breaks.js";
+
+/** What a walk is to open: one right of an item, an item, or everything. And where she goes after. */
+export type Goal = {
+  readonly item?: string | undefined;
+  readonly right?: string | undefined;
+  readonly return_to: string;
+};
+
+/** One thing that this app needs from another, and how it stands for one login. */
+export interface NeedView {
+  readonly item: ItemId;
+  readonly title: string;
+  readonly host: string;
+  readonly right: string;
+  readonly purpose: string | undefined;
+  readonly public: boolean;
+  readonly open: boolean;
+  readonly reason: BreakReason | undefined;
+  readonly chain: readonly ItemId[] | undefined;
+}
+
+/** The goal that a query or a form names. */
+export function goalOf({ config }: Services, fields: URLSearchParams): Goal {
+  const named = fields.get("item") || undefined;
+  const item = named?.startsWith(`${config.app.id}/`) ? named.slice(config.app.id.length + 1) : named;
+  const right = fields.get("right") || undefined;
+  const offered = item === undefined ? undefined : config.items.get(item);
+  if ((item !== undefined && !offered) || (right !== undefined && !offered?.rights.has(right))) {
+    throw new Refusal("bad_request", {
+      detail: `There is no such item or right. The items are: ${[...config.items.keys()].join(", ")}.`,
+    });
+  }
+  return { item, right, return_to: localPath(config.app.url, fields.get("return_to")) };
+}
+
+/** The page that shows what a goal needs, and offers the walk. */
+export const connectLink = ({ config }: Pick<Services, "config">, goal: Partial<Goal>): string =>
+  withQuery(`${config.app.url}/.mauth/connect`, goal);
+
+/** What a goal needs, from whom and why, and which of it is open now. */
+export async function surveyNeeds(
+  services: Services,
+  login: Login,
+  { item, right }: Partial<Goal>,
+): Promise<NeedView[]> {
+  const { catalogue, leases } = services;
+  const needs = catalogue.needsOf(item, right);
+  const { breaks } = await leases.check(services, login, needs);
+  const { atlas } = catalogue;
+  return needs.map((need) => {
+    const id = `${need.peer}/${need.item}`;
+    const broken = breaks.find(({ key }) => key === need.key);
+    return {
+      item: id,
+      title: atlas.titleOf(id),
+      host: hostOf(id),
+      right: need.right,
+      purpose: need.purpose,
+      public: atlas.standingOf(need).kind === "public",
+      open: !broken,
+      reason: broken?.reason,
+      chain: broken?.chain,
+    };
+  });
+}

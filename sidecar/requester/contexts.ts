@@ -1,0 +1,40 @@
+import { randomUUID } from "node:crypto";
+import type { Need } from "../../compiler/graph/needs.js";
+import type { Login } from "../login/logins.js";
+
+/** For whom the app is working on one request, and what it may fetch for that. */
+export interface Context {
+  readonly login: Login | undefined;
+  readonly needs: readonly Need[];
+  /** Ends the calls that the app has made under it. */
+  readonly calls: Set<() => void>;
+}
+
+/** The requests that are in flight in this process, by their random handles. */
+export class Contexts {
+  readonly #open = new Map<string, Context>();
+
+  /** A handle for a request. One that needs nothing gets a handle that opens nothing. */
+  open(login: Login | undefined, needs: readonly Need[]): string {
+    const handle = randomUUID();
+    if (needs.length > 0) this.#open.set(handle, { login, needs, calls: new Set() });
+    return handle;
+  }
+
+  /** The handle dies with its request, and so do the calls that were made under it. */
+  close(handle: string): void {
+    const context = this.#open.get(handle);
+    if (!context) return;
+    this.#open.delete(handle);
+    for (const end of context.calls) end();
+  }
+
+  get(handle: string): Context | undefined {
+    return this.#open.get(handle);
+  }
+
+  /** The contexts of one user's requests in flight. */
+  of(user: string): Context[] {
+    return [...this.#open.values()].filter(({ login }) => login?.user === user);
+  }
+}

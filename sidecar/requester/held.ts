@@ -1,0 +1,128 @@
+import { z } from "zod";
+import { SECOND } from "../clock.js";
+import { Flights } from "../flights.js";
+import { TYP } from "../keys/keys.js";
+import { causeOf } from "../log.js";
+import { postAsClient } from "../peers/as-client.js";
+import { readAnswer } from "../peers/client.js";
+import type { Services } from "../services.js";
+import { kind } from "../store/records.js";
+
+/** A consent that this app holds at a peer, as far as it knows. It outlives her logins. By peer. */
+export const links = kind(
+  "link",
+  z.object({
+    peer: z.string(),
+    /** The host's pairwise id for her, pinned by the first walk. */
+    subject: z.string(),
+    /** As `item:right`. */
+    granted: z.array(z.string()),
+    updated_at: z.number(),
+  }),
+);
+
+/** This app's end of an edge. By login and peer. */
+const HeldEdge = z.object({
+  login: z.string(),
+  peer: z.string(),
+  /** Its `HeldTokens`. */
+  sealed: z.string(),
+  refresh_at: z.number(),
+  ends_at: z.number(),
+});
+export type HeldEdge = z.infer<typeof HeldEdge>;
+export const heldEdges = kind("held", HeldEdge);
+
+/** The leases on one held edge, by `item:right`. Apart from the tokens, because every request reads them. */
+const LeaseBook = z.object({
+  /** Changes with each notice, so that an answer to a question sent before it is discarded. */
+  epoch: z.string(),
+  leases: z.record(z.string(), z.object({ until: z.number(), renew_at: z.number() })),
+  ends_at: z.number(),
+});
+export type LeaseBook = z.infer<typeof LeaseBook>;
+export const leaseBooks = kind("leases", LeaseBook);
+
+/** Leads from the name that a notice is addressed to, to the login that it stands for. */
+export const sessionPointers = kind(
+  "session-pointer",
+  z.object({ partition: z.string(), login: z.string(), ends_at: z.number() }),
+);
+
+const HeldTokens = z.object({ access_token: z.string(), refresh_token: z.string() });
+type HeldTokens = z.infer<typeof HeldTokens>;
+
+const Token = z.string().regex(/^[\w.~+/=-]{1,8192}$/);
+
+export const TokenResponse = z.object({
+  access_token: Token,
+  refresh_token: Token,
+  expires_in: z.number().positive(),
+  sub: z.string().regex(/^[\w-]{16,64}$/),
+  scope: z.string().max(16_384),
+  relinked: z.boolean().optional(),
+});
+export type TokenResponse = z.infer<typeof TokenResponse>;
+
+/** The part of a held edge that a token response fills. `askedAt` is when its request was sent. */
+export async function sealTokens(
+  { keys }: Services,
+  response: TokenResponse,
+  askedAt: number,
+): Promise<Pick<HeldEdge, "sealed" | "refresh_at">> {
+  return {
+    sealed: await keys.seal(TYP.stored, HeldTokens.parse(response)),
+    refresh_at: askedAt + response.expires_in * SECOND * 0.8,
+  };
+}
+
+const opened = new WeakMap<HeldEdge, Promise<HeldTokens | undefined>>();
+
+export async function tokensIn({ keys }: Services, held: HeldEdge): Promise<HeldTokens> {
+  if (!opened.has(held)) opened.set(held, keys.unseal(TYP.stored, held.sealed, HeldTokens));
+  const tokens = await opened.get(held);
+  if (!tokens) throw new Error("the keyring does not open a held edge's tokens");
+  return tokens;
+}
+
+const refreshes = new Flights<string>();
+
+/** A session token for a held edge: the stored one, or a new one if that is old or `refused`. May throw a `PeerError`. */
+export async function sessionTokenFor(
+  services: Services,
+  partition: string,
+  held: HeldEdge,
+  refused = false,
+): Promise<string> {
+  const { records, clock } = services;
+  const { access_token, refresh_token } = await tokensIn(services, held);
+  if (!refused && clock() < held.refresh_at) return access_token;
+  return refreshes.join(held.sealed, async () => {
+    const askedAt = clock();
+    const answer = await postAsClient(services, held.peer, "/.mauth/token", {
+      grant_type: "refresh_token",
+      refresh_token,
+    });
+    const response = readAnswer(held.peer, answer, TokenResponse);
+    const renewed = await sealTokens(services, response, askedAt);
+    const ref = heldEdges.at(partition, held.login, held.peer);
+    await records.transact(partition, async (tx) => {
+      // A logout or a new walk in the meantime stays as it is.
+      if ((await tx.get(ref))?.sealed === held.sealed) tx.put(ref, { ...held, ...renewed });
+    });
+    return response.access_token;
+  });
+}
+
+/** Asks the host to close its end of an edge. If it does not hear, the edge ends with her login there. */
+export async function closeAtHost(services: Services, held: HeldEdge): Promise<void> {
+  try {
+    const { access_token } = await tokensIn(services, held);
+    await postAsClient(services, held.peer, "/.mauth/revoke", { token: access_token });
+  } catch (error) {
+    services.log.warn(
+      { peer: held.peer, cause: causeOf(error) },
+      "a host could not be told that an edge is closed",
+    );
+  }
+}

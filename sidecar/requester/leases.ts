@@ -1,0 +1,205 @@
+import { z } from "zod";
+import type { Need } from "../../compiler/graph/needs.js";
+import { scopeOf } from "../../compiler/model.js";
+import { SECOND } from "../clock.js";
+import { Flights } from "../flights.js";
+import { causeOf } from "../log.js";
+import type { Login } from "../login/logins.js";
+import { postAsClient } from "../peers/as-client.js";
+import { MAX_DEPTH, PeerError, readAnswer } from "../peers/client.js";
+import { ItemIdSchema } from "../peers/manifest.js";
+import type { Services } from "../services.js";
+import type { Ref } from "../store/records.js";
+import { type Break, type BreakReason, byGravity, reasonOf } from "./breaks.js";
+import { type HeldEdge, heldEdges, type LeaseBook, leaseBooks, links, tokensIn } from "./held.js";
+import { dropLeases } from "./notices.js";
+
+/** How far a set of needs is met. */
+export interface Leased {
+  /** Until when each need that is met may be relied on, by its key. */
+  readonly leases: Readonly<Record<string, number>>;
+  /** Gravest first. */
+  readonly breaks: readonly Break[];
+}
+
+/** Set when the leases are to back another app's: how far down the chain this app is. */
+export interface OnBehalf {
+  readonly depth: number;
+}
+
+/** A lease's end, or what is broken, from the needed item down. */
+type Outcome =
+  | number
+  | {
+      readonly reason: BreakReason;
+      readonly below?: readonly string[] | undefined;
+      readonly detail?: string;
+    };
+
+type Holder = Pick<Login, "partition" | "id">;
+
+const Introspection = z.object({
+  active: z.boolean(),
+  reason: z.string().optional(),
+  leases: z
+    .array(
+      z.object({
+        item: z.string(),
+        right: z.string(),
+        expires_in: z.number().optional(),
+        reason: z.string().optional(),
+        chain: z.array(ItemIdSchema).min(1).max(1000).optional(),
+      }),
+    )
+    .default([]),
+});
+
+export const NOTHING_NEEDED: Leased = { leases: {}, breaks: [] };
+
+/** A public item needs no session. */
+const FOR_EVER = Number.MAX_SAFE_INTEGER;
+
+/** The records in which a login's leases on these needs are, one for each need, to read along with the rest. */
+export const bookRefs = ({ partition, id }: Holder, needs: readonly Need[]): Ref<LeaseBook>[] =>
+  needs.map(({ peer }) => leaseBooks.at(partition, id, peer));
+
+/** Keeps a lease on each dependency that is in use. No lease, no release. */
+export class Leases {
+  readonly #flights = new Flights<Outcome>();
+
+  /** Reads the login's leases, and renews those that have run out. */
+  async check(services: Services, login: Holder, needs: readonly Need[]): Promise<Leased> {
+    if (needs.length === 0) return NOTHING_NEEDED;
+    return this.settle(
+      services,
+      login,
+      needs,
+      await services.records.getAll(login.partition, bookRefs(login, needs)),
+    );
+  }
+
+  /** As `check`, with the books that `bookRefs` named already read. With no login, only public needs are met. */
+  async settle(
+    services: Services,
+    login: Holder | undefined,
+    needs: readonly Need[],
+    books: readonly (LeaseBook | undefined)[],
+    onBehalf?: OnBehalf,
+  ): Promise<Leased> {
+    const resolving = services.catalogue.resolve(needs, onBehalf?.depth);
+    if (resolving) await resolving;
+    const pending = needs.map((need, index) => this.#outcome(services, login, need, books[index], onBehalf));
+    const outcomes = pending.some((outcome) => outcome instanceof Promise)
+      ? await Promise.all(pending)
+      : (pending as Outcome[]);
+    const leases: Record<string, number> = {};
+    const breaks: Break[] = [];
+    needs.forEach(({ key, chain }, index) => {
+      const outcome = outcomes[index] as Outcome;
+      if (typeof outcome === "number") leases[key] = outcome;
+      else
+        breaks.push({
+          key,
+          chain: [...chain, ...(outcome.below?.slice(1) ?? [])],
+          reason: outcome.reason,
+          detail: outcome.detail,
+        });
+    });
+    return { leases, breaks: breaks.sort(byGravity) };
+  }
+
+  #outcome(
+    services: Services,
+    login: Holder | undefined,
+    need: Need,
+    book: LeaseBook | undefined,
+    onBehalf?: OnBehalf,
+  ): Outcome | Promise<Outcome> {
+    const { catalogue, config, clock, log } = services;
+    const standing = catalogue.atlas.standingOf(need);
+    if (standing.kind === "public") return FOR_EVER;
+    if (standing.kind === "unknown") return { reason: "unreachable", below: standing.chain };
+    if (standing.kind === "misconfigured")
+      return { reason: "misconfigured", below: standing.chain, detail: standing.detail };
+    if (!login) return { reason: "session_ended" };
+
+    const renew = (): Promise<Outcome> =>
+      this.#flights.join(`${login.id} ${need.key} ${book?.epoch}`, () =>
+        renewLease(services, login, need, onBehalf?.depth ?? 0),
+      );
+    const now = clock();
+    const lease = book?.leases[scopeOf(need)];
+    if (!lease || lease.until <= now) return renew();
+    // Another app's lease ends with ours, so a stub of ours would shrink to nothing up a long chain.
+    if (onBehalf && lease.until - now < config.session.lease / 2) {
+      return renew().then((outcome) =>
+        typeof outcome !== "number" && outcome.reason === "unreachable" ? lease.until : outcome,
+      );
+    }
+    if (lease.renew_at <= now)
+      renew().catch((error) => log.warn({ cause: causeOf(error) }, "a lease could not be renewed"));
+    return lease.until;
+  }
+}
+
+async function renewLease(services: Services, login: Holder, need: Need, depth: number): Promise<Outcome> {
+  const { records, clock, log } = services;
+  const { partition } = login;
+  const scope = scopeOf(need);
+  const bookRef = leaseBooks.at(partition, login.id, need.peer);
+  if (depth >= MAX_DEPTH)
+    return { reason: "misconfigured", detail: `The chain is more than ${MAX_DEPTH} apps deep.` };
+  for (let attempt = 0; attempt < 4; attempt++) {
+    const [held, book, link] = await records.getAll(partition, [
+      heldEdges.at(partition, login.id, need.peer),
+      bookRef,
+      links.at(partition, need.peer),
+    ]);
+    if (!held || !book)
+      return { reason: link?.granted.includes(scope) ? "session_ended" : "consent_required" };
+    // A lease counts from when the question was sent, so a slow answer cannot stretch it.
+    const askedAt = clock();
+    let answer: Outcome;
+    try {
+      answer = await ask(services, held, need, depth);
+    } catch (error) {
+      if (!(error instanceof PeerError)) throw error;
+      log.warn({ peer: need.peer, cause: causeOf(error) }, "a host did not renew a lease");
+      return { reason: "unreachable" };
+    }
+    if (typeof answer !== "number") {
+      // The notice was lost. Those who rely on this app can still be told now.
+      const stands = answer.reason !== "unreachable" && (book.leases[scope]?.until ?? 0) > clock();
+      if (stands) await dropLeases(services, login, need.peer, [need.item]);
+      return answer;
+    }
+    const lease = { until: askedAt + answer, renew_at: askedAt + Math.max(answer / 2, 200) };
+    const kept = await records.transact(partition, async (tx) => {
+      const current = await tx.get(bookRef);
+      if (current?.epoch !== book.epoch) return false;
+      tx.put(bookRef, { ...current, leases: { ...current.leases, [scope]: lease } });
+      return true;
+    });
+    if (kept && lease.until > clock()) return lease.until;
+  }
+  return { reason: "unreachable" };
+}
+
+/** The milliseconds for which the host leases one need, or why it does not. */
+async function ask(services: Services, held: HeldEdge, need: Need, depth: number): Promise<Outcome> {
+  const form = {
+    token: (await tokensIn(services, held)).refresh_token,
+    scope: scopeOf(need),
+    depth: `${depth + 1}`,
+  };
+  const answer = readAnswer(
+    need.peer,
+    await postAsClient(services, need.peer, "/.mauth/introspect", form, depth),
+    Introspection,
+  );
+  if (!answer.active) return { reason: reasonOf(answer.reason) };
+  const lease = answer.leases.find((pair) => scopeOf(pair) === scopeOf(need));
+  if (!lease) return { reason: "consent_required" };
+  if (lease.expires_in === undefined) return { reason: reasonOf(lease.reason), below: lease.chain };
+  return Math.floor(Math.min(lease.expires_in * SECOND, services.config.session.lease));
+}

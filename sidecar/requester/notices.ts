@@ -1,0 +1,83 @@
+import { decodeJwt, errors, type JWTPayload } from "jose";
+import { z } from "zod";
+import { SKEW_SECONDS } from "../clock.js";
+import { edges } from "../host/edges.js";
+import { announce } from "../host/notices.js";
+import { OAuthError } from "../host/oauth-error.js";
+import { digest, randomId } from "../keys/ids.js";
+import { TYP } from "../keys/keys.js";
+import type { Login } from "../login/logins.js";
+import { PeerError } from "../peers/client.js";
+import type { Services } from "../services.js";
+import { leaseBooks, sessionPointers } from "./held.js";
+
+const Notice = z.object({ iss: z.string(), session: z.string(), items: z.array(z.string()).optional() });
+
+/** Where the pointer for one peer's name for a login is filed. */
+export const sessionPartition = (peer: string, session: string): string => `session-${digest(peer, session)}`;
+
+/** Takes in a host's notice. All that one can do is end leases early, so a replay does no harm. */
+export async function receiveNotice(services: Services, jwt: string): Promise<void> {
+  const notice = Notice.safeParse(await verified(services, jwt)).data;
+  if (!notice) throw new OAuthError("invalid_request", "notice does not have the claims of a notice");
+  const pointer = await services.records.get(
+    sessionPointers.at(sessionPartition(notice.iss, notice.session)),
+  );
+  if (pointer)
+    await dropLeases(services, { partition: pointer.partition, id: pointer.login }, notice.iss, notice.items);
+}
+
+async function verified({ config, catalogue, clock }: Services, jwt: string): Promise<JWTPayload> {
+  try {
+    const issuer = String(decodeJwt(jwt).iss);
+    if (!config.peers.has(issuer)) throw new OAuthError("invalid_request", "notice is not from a peer");
+    const when = { currentDate: new Date(clock()), clockTolerance: SKEW_SECONDS, requiredClaims: ["exp"] };
+    return await catalogue.verify(issuer, jwt, {
+      typ: TYP.notice,
+      issuer,
+      audience: config.app.url,
+      ...when,
+    });
+  } catch (error) {
+    if (error instanceof PeerError) throw new OAuthError("temporarily_unavailable", error.message);
+    throw error instanceof errors.JOSEError
+      ? new OAuthError("invalid_request", `notice: ${error.message}`)
+      : error;
+  }
+}
+
+/** Ends a login's leases on a peer's `items`, or on all of them, and tells whoever relied on those through this app. */
+export async function dropLeases(
+  services: Services,
+  login: Pick<Login, "partition" | "id">,
+  peer: string,
+  items?: readonly string[],
+): Promise<void> {
+  const { config, records, catalogue, clock } = services;
+  const ref = leaseBooks.at(login.partition, login.id, peer);
+  const isNamed = (scope: string): boolean => items?.includes(scope.slice(0, scope.indexOf(":"))) ?? true;
+  const dropped = await records.transact(
+    login.partition,
+    async (tx) => {
+      const book = await tx.get(ref);
+      if (!book) return [];
+      const all = Object.entries(book.leases);
+      tx.put(ref, {
+        ...book,
+        epoch: randomId(),
+        leases: Object.fromEntries(all.filter(([scope]) => !isNamed(scope))),
+      });
+      return all
+        .filter(([scope, { until }]) => isNamed(scope) && until > clock())
+        .map(([scope]) => `${peer}/${scope}`);
+    },
+    { replicate: true },
+  );
+  // No lease above outlasts ours, so where we had none there is nobody to tell. That also ends every chain of notices.
+  const affected = [...config.items.keys()].filter((item) =>
+    catalogue.needsOf(item).some(({ key }) => dropped.includes(key)),
+  );
+  if (affected.length === 0) return;
+  const above = (await records.list(edges, login.partition)).filter((edge) => edge.login === login.id);
+  await announce(services, above, affected);
+}

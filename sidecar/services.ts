@@ -1,0 +1,38 @@
+import type { Clock } from "./clock.js";
+import type { Config } from "./config/config.js";
+import type { Modules } from "./gate/modules.js";
+import type { History } from "./history/history.js";
+import type { Keys } from "./keys/keys.js";
+import type { Log } from "./log.js";
+import type { Prober } from "./login/probe.js";
+import type { Provider } from "./login/provider.js";
+import type { Narrower } from "./narrowing/narrower.js";
+import type { Catalogue } from "./peers/catalogue.js";
+import type { PeerClient } from "./peers/client.js";
+import type { SitePolicy } from "./policy/site.js";
+import type { TrustedProxies } from "./proxy/client.js";
+import type { Upstream } from "./proxy/upstream.js";
+import type { Contexts } from "./requester/contexts.js";
+import type { Leases } from "./requester/leases.js";
+import type { Records } from "./store/records.js";
+
+/** The long-lived parts of one sidecar. */
+export interface Services {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly records: Records;
+  readonly keys: Keys;
+  readonly provider: Provider;
+  readonly prober: Prober;
+  readonly peers: PeerClient;
+  readonly catalogue: Catalogue;
+  readonly leases: Leases;
+  readonly contexts: Contexts;
+  readonly modules: Modules;
+  readonly site: SitePolicy | undefined;
+  readonly proxies: TrustedProxies;
+  readonly upstream: Upstream;
+  readonly narrower: Narrower;
+  readonly history: History;
+}

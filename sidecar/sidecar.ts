@@ -1,0 +1,64 @@
+import type { FastifyInstance } from "fastify";
+import { findOpa } from "../compiler/opa/find.js";
+import { atMost, SECOND } from "./clock.js";
+import type { Config } from "./config/config.js";
+import { moduleFor } from "./gate/modules.js";
+import { Watch } from "./gate/watch.js";
+import { type Options, openServices } from "./open.js";
+import type { Services } from "./services.js";
+import type { Address } from "./store/store.js";
+import { adminServer } from "./web/admin.js";
+import { egressServer, publicServer } from "./web/server.js";
+
+export interface Sidecar {
+  readonly services: Services;
+  /** Stops listening, lets requests in flight finish, and closes the store. */
+  close(): Promise<void>;
+}
+
+/** How long requests in flight get to finish when the sidecar stops. */
+const DRAIN = 10 * SECOND;
+
+/** Starts one sidecar. It needs its store and `opa`; the provider, the app and its peers may all be down. */
+export async function startSidecar(config: Config, options: Options = {}): Promise<Sidecar> {
+  const services = await openServices(config, options);
+  const watch = new Watch(services);
+  // In the order in which they stop: requests in flight still need egress.
+  const servers: FastifyInstance[] = [];
+  const close = async (): Promise<void> => {
+    for (const server of servers) await drain(server);
+    watch.close();
+    await services.close();
+  };
+  const listen = async (key: string, server: FastifyInstance, { host, port }: Address): Promise<void> => {
+    servers.unshift(server);
+    await server.listen({ host, port }).catch((cause) => {
+      throw new Error(`${key}: cannot listen on ${host}:${port}. Free that port, or choose another address`, {
+        cause,
+      });
+    });
+  };
+  try {
+    // A missing opa or a broken library shows now, and not at her first request.
+    await Promise.all([findOpa(), services.modules.load(moduleFor({ kind: "owner", dependencies: [] }))]);
+    if (config.admin) await listen("admin", adminServer(services), config.admin);
+    if (config.egress) await listen("egress", egressServer(services), config.egress);
+    await listen("listen", publicServer(services, watch), config.listen);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  void services.catalogue.resolve(services.catalogue.needsOf());
+  services.log.info({ url: config.app.url }, "ready");
+  return { services, close };
+}
+
+async function drain(app: FastifyInstance): Promise<void> {
+  const closed = app.close();
+  // A connection that is busy now stays open for its next request, unless it is closed once it falls idle.
+  const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
+  await atMost(DRAIN, closed);
+  clearInterval(sweep);
+  app.server.closeAllConnections();
+  await closed;
+}
