@@ -171,7 +171,7 @@ t.test("a long walk pauses on a page for a browser, and never for curl", async (
         1 -
         Math.max(
           0,
-          run.findLastIndex((url) => url.includes("/interaction/")),
+          run.findLastIndex((url) => url.includes("/login/")),
         ),
     );
   }
