@@ -7,13 +7,14 @@ import { History } from "./history/history.js";
 import { openKeyring } from "./keys/keyring.js";
 import { Keys } from "./keys/keys.js";
 import { secretsOf } from "./keys/secret.js";
-import { causeOf, openLog } from "./log.js";
+import { causeOf, LogWriter, openLog } from "./log.js";
 import { Prober } from "./login/probe.js";
 import { Provider } from "./login/provider.js";
+import { Metrics } from "./metrics.js";
 import { Narrower } from "./narrowing/narrower.js";
 import { Catalogue } from "./peers/catalogue.js";
 import { PeerClient } from "./peers/client.js";
-import { SitePolicy } from "./policy/site.js";
+import { followPolicies } from "./policy/follow.js";
 import { TrustedProxies } from "./proxy/client.js";
 import { Upstream } from "./proxy/upstream.js";
 import { Contexts } from "./requester/contexts.js";
@@ -35,23 +36,19 @@ export async function openServices(
   config: Config,
   { clock = Date.now, logTo, library }: Options = {},
 ): Promise<Services & { close(): Promise<void> }> {
-  const log = openLog(config, logTo);
-  const modules = new Modules(readLibrary(library));
+  const metrics = new Metrics();
+  const logStream = logTo ?? new LogWriter(process.stdout, (lines) => metrics.droppedLines.inc(lines));
+  const log = openLog(config, logStream);
+  const modules = new Modules(readLibrary(library), metrics);
   const store = await openStore(config.store, {
     namespace: config.app.id,
     onError: (error) => log.warn({ cause: causeOf(error) }, "the store reported a fault"),
   });
+  metrics.meter(store);
   try {
     const records = new Records(store, clock);
     const keys = new Keys(await openKeyring(records, secretsOf(config)), clock);
-    const site =
-      config.policies === undefined
-        ? undefined
-        : await SitePolicy.open(config.policies, {
-            onReload: (hash) => log.info({ hash }, "the site policy was reloaded"),
-            onError: (error) =>
-              log.error({ cause: error.message }, "the site policy is broken, so the last good one stays"),
-          });
+    const { site, shadow } = await followPolicies(config, log, metrics);
     const peers = new PeerClient(config.peers, config.upstream.timeout);
     const provider = new Provider(config);
     const upstream = new Upstream(config.upstream);
@@ -59,6 +56,7 @@ export async function openServices(
     const history = new History(store, clock, log);
     return {
       ...{ config, clock, log, records, keys, modules, site, peers, provider, upstream, narrower, history },
+      ...{ shadow, metrics, logStream },
       catalogue: new Catalogue(config, peers, clock, log),
       prober: new Prober(),
       leases: new Leases(),
@@ -66,9 +64,10 @@ export async function openServices(
       proxies: new TrustedProxies(config.trusted_proxies),
       async close() {
         site?.close();
+        shadow?.close();
         await Promise.all([peers, provider, upstream, narrower, history].map((part) => part.close()));
         await store.close();
-        log.flush();
+        if (logStream instanceof LogWriter) await logStream.close();
       },
     };
   } catch (error) {

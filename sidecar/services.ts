@@ -1,3 +1,4 @@
+import type { DestinationStream } from "pino";
 import type { Clock } from "./clock.js";
 import type { Config } from "./config/config.js";
 import type { Modules } from "./gate/modules.js";
@@ -6,6 +7,7 @@ import type { Keys } from "./keys/keys.js";
 import type { Log } from "./log.js";
 import type { Prober } from "./login/probe.js";
 import type { Provider } from "./login/provider.js";
+import type { Metrics } from "./metrics.js";
 import type { Narrower } from "./narrowing/narrower.js";
 import type { Catalogue } from "./peers/catalogue.js";
 import type { PeerClient } from "./peers/client.js";
@@ -21,6 +23,9 @@ export interface Services {
   readonly config: Config;
   readonly clock: Clock;
   readonly log: Log;
+  /** Where the log goes, for lines that are already JSON. */
+  readonly logStream: DestinationStream;
+  readonly metrics: Metrics;
   readonly records: Records;
   readonly keys: Keys;
   readonly provider: Provider;
@@ -31,6 +36,8 @@ export interface Services {
   readonly contexts: Contexts;
   readonly modules: Modules;
   readonly site: SitePolicy | undefined;
+  /** Tried and logged, never enforced. */
+  readonly shadow: SitePolicy | undefined;
   readonly proxies: TrustedProxies;
   readonly upstream: Upstream;
   readonly narrower: Narrower;

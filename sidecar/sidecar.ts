@@ -7,7 +7,7 @@ import { Watch } from "./gate/watch.js";
 import { type Options, openServices } from "./open.js";
 import type { Services } from "./services.js";
 import type { Address } from "./store/store.js";
-import { adminServer } from "./web/admin.js";
+import { adminServer, type Phase } from "./web/admin.js";
 import { egressServer, publicServer } from "./web/server.js";
 
 export interface Sidecar {
@@ -25,7 +25,9 @@ export async function startSidecar(config: Config, options: Options = {}): Promi
   const watch = new Watch(services);
   // In the order in which they stop: requests in flight still need egress.
   const servers: FastifyInstance[] = [];
+  let phase: Phase = "starting";
   const close = async (): Promise<void> => {
+    phase = "draining";
     for (const server of servers) await drain(server);
     watch.close();
     await services.close();
@@ -41,13 +43,19 @@ export async function startSidecar(config: Config, options: Options = {}): Promi
   try {
     // A missing opa or a broken library shows now, and not at her first request.
     await Promise.all([findOpa(), services.modules.load(moduleFor({ kind: "owner", dependencies: [] }))]);
-    if (config.admin) await listen("admin", adminServer(services), config.admin);
+    if (config.admin)
+      await listen(
+        "admin",
+        adminServer(services, () => phase),
+        config.admin,
+      );
     if (config.egress) await listen("egress", egressServer(services), config.egress);
     await listen("listen", publicServer(services, watch), config.listen);
   } catch (error) {
     await close();
     throw error;
   }
+  phase = "serving";
   void services.catalogue.resolve(services.catalogue.needsOf());
   services.log.info({ url: config.app.url }, "ready");
   return { services, close };

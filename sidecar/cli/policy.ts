@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { Command } from "commander";
 import { OpaError } from "../../compiler/opa/find.js";
 import { ConfigError } from "../config/error.js";
-import { loadConfig } from "../config/load.js";
+import { loadPolicyKeys } from "../config/load.js";
 import { PolicyError } from "../policy/folder.js";
 import { summarise } from "../policy/report.js";
 import { testPolicies } from "../policy/testing.js";
@@ -50,7 +50,7 @@ function chooseFolder(command: Command, named: string | undefined, config: strin
 
 function folderInConfig(command: Command, config: string): string | undefined {
   try {
-    return loadConfig(config).policies;
+    return loadPolicyKeys(config).policies;
   } catch (error) {
     if (error instanceof ConfigError) command.error(error.message);
     throw error;

@@ -22,6 +22,12 @@ export function* crossCheck(config: Passed): Iterable<Problem> {
       message: "is longer than session.max_age. Set it to max_age or less.",
     };
   }
+  if (config.shadow === true && "policies" in config && config.policies === undefined) {
+    yield {
+      path: ["shadow"],
+      message: "is true, but there are no policies to try. Set policies, or name a folder.",
+    };
+  }
   if (store && store.kind !== "folder" && secret?.length === 0) {
     const message =
       "is Redis, which needs a secret. Add secret, of 32 or more characters, the same on every replica.";

@@ -27,6 +27,11 @@ export function loadModel(file: string, env: Env = process.env): Model {
   return parseKeys(read(file), file, env, ["app", "peers", "items"]) as Model;
 }
 
+/** Reads only the policy folders, so that a policy can be tested where the config's secrets are absent. */
+export function loadPolicyKeys(file: string, env: Env = process.env): Pick<Config, "policies" | "shadow"> {
+  return parseKeys(read(file), file, env, ["policies", "shadow"]) as Config;
+}
+
 function read(file: string): string {
   try {
     return readTextFile(file);

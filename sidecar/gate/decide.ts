@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { usesRef } from "../host/consents.js";
 import type { Plan } from "../narrowing/plan.js";
 import type { InspectedWrite } from "../narrowing/write.js";
+import type { SitePolicy } from "../policy/site.js";
 import { describeBreak } from "../requester/breaks.js";
 import { connectLink } from "../requester/connect.js";
 import type { Services } from "../services.js";
@@ -13,6 +14,7 @@ import { firstOf, Refusal } from "./refusal.js";
 import { siteInput } from "./site.js";
 import type { State } from "./state.js";
 import { type Target, urlFor } from "./target.js";
+import type { Opinion, Trail } from "./trail.js";
 import { isReading, readWrite, type Write } from "./write.js";
 
 /** A request, with all that the earlier stages found. */
@@ -42,45 +44,81 @@ const UNGRANTED = moduleFor({ kind: "ungranted" });
 const NOTHING: readonly string[] = [];
 
 /** The fourth stage: the generated module, then the site policy, and only then is a use taken. */
-export async function decide(services: Services, given: Case): Promise<Permit> {
+export async function decide(services: Services, given: Case, trail: Trail = {}): Promise<Permit> {
   const { pass, grant } = given.state;
-  const inspects = grant?.stored.fields !== undefined && !isReading(given.target.method);
-  const permit = await judge(
-    services,
-    given,
-    inspects ? await readWrite(services, given.request) : undefined,
-  );
+  const body = inspectsBody(given) ? await readWrite(services, given.request) : undefined;
+  let permit = await judge(services, given, body, trail);
   const limit = grant?.stored.max_uses;
-  if (!pass || !grant || limit === undefined) return permit;
-  // The module saw the count as it was read. Only the store can settle who gets the last use.
-  const { name } = usesRef(pass.partition, pass.requester, grant.stored);
-  const count = await services.records.store.increment(pass.partition, name, limit);
-  if (count === undefined) throw new Refusal("use_limit_reached");
-  return { ...permit, spent: count === limit };
+  if (pass && grant && limit !== undefined) {
+    // The module saw the count as it was read. Only the store can settle who gets the last use.
+    const { name } = usesRef(pass.partition, pass.requester, grant.stored);
+    const count = await services.records.store.increment(pass.partition, name, limit);
+    if (count === undefined) throw new Refusal("use_limit_reached");
+    permit = { ...permit, spent: count === limit };
+  }
+  trail.allowedAt = performance.now();
+  return permit;
 }
 
-/** Both policies' verdict on a case. It changes nothing. */
-export async function judge(services: Services, given: Case, body: Write | undefined): Promise<Permit> {
+/** Whether the verdict rests on the request's body, as it does for a write under a field constraint. */
+export const inspectsBody = ({ state, target }: Case): boolean =>
+  state.grant?.stored.fields !== undefined && !isReading(target.method);
+
+/** Both policies' verdict on a case. It changes nothing. The shadow policy is tried only for a `trail` to show. */
+export async function judge(
+  services: Services,
+  given: Case,
+  body: Write | undefined,
+  trail?: Trail,
+): Promise<Permit> {
   const { request, caller, target, state } = given;
   const { place } = target;
   const write = body && "paths" in body ? body : undefined;
-  const module = await services.modules.load(state.pass ? (state.grant?.module ?? UNGRANTED) : place.module);
+  const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : place.module;
+  const module = await services.modules.load(ref);
   const verdictOn = (hidden: boolean): Verdict => {
-    const verdict = module.decide(requestFacts(services, state, target, write, hidden));
+    const facts = requestFacts(services, state, target, write, hidden);
+    const verdict = module.decide(facts);
+    if (trail) {
+      trail.module = ref;
+      trail.hash = module.hash;
+      trail.facts = facts;
+      trail.reasons = verdict.reasons;
+      trail.body = body;
+    }
     if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
     return verdict;
   };
   const { narrowing } = verdictOn(false);
   const url = urlFor(target, state.login?.user);
 
-  const site = services.site?.evaluate(siteInput(services, request, target, state, url));
+  const opinionOf = (policy: SitePolicy | undefined): Opinion | undefined => {
+    if (policy?.hash === undefined) return undefined;
+    const { deny, hide: named, error } = policy.evaluate(siteInput(services, request, target, state, url));
+    // Only an item has fields to hide.
+    const hide = place.item === undefined ? [] : named;
+    const reasons = deny.length > 0 ? ["policy_denied"] : NOTHING;
+    return { hash: policy.hash, deny, hide, error, reasons };
+  };
+  const hides = (opinion: Opinion | undefined): boolean =>
+    opinion !== undefined && opinion.deny.length === 0 && opinion.hide.length > 0 && !narrowing;
+  const site = opinionOf(services.site);
+  if (trail) {
+    // Hiding narrows an answer that was whole, and the module then has a say on the query.
+    const withQuery = (opinion: Opinion | undefined): Opinion | undefined =>
+      opinion && hides(opinion) && target.address.search
+        ? { ...opinion, reasons: module.decide(requestFacts(services, state, target, write, true)).reasons }
+        : opinion;
+    trail.site = withQuery(site);
+    trail.shadow = withQuery(opinionOf(services.shadow));
+  }
   if (site?.error !== undefined) throw new Refusal("policy_denied", {}, { cause: site.error });
   if (site && site.deny.length > 0)
     throw new Refusal("policy_denied", { detail: site.deny.join(" "), messages: site.deny });
-  // Only an item has fields to hide.
-  const hide = (place.item !== undefined && site?.hide) || NOTHING;
-  if (hide.length > 0 && !narrowing) verdictOn(true);
+  if (hides(site)) verdictOn(true);
+  const hide = site?.hide ?? NOTHING;
   const plan = narrowing || hide.length > 0 ? planFor(target, state, narrowing, hide) : undefined;
+  if (trail) trail.plan = plan;
   return { request, caller, target, state, url, plan, write } as Permit;
 }
 

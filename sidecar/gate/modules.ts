@@ -5,6 +5,7 @@ import { emit, type Shape } from "../../compiler/rego/emit.js";
 import { bundleOf, type Library } from "../../compiler/rego/library.js";
 import { Flights } from "../flights.js";
 import { digest } from "../keys/ids.js";
+import type { Metrics } from "../metrics.js";
 import { Refusal } from "./refusal.js";
 
 /** A shape, with the name under which its module is held in memory. */
@@ -71,22 +72,30 @@ export class Modules {
   readonly #loaded = new LRUCache<string, Module>({ max: 128 });
   readonly #loads = new Flights<Module>();
 
-  constructor(private readonly library: Library) {}
+  constructor(
+    private readonly library: Library,
+    private readonly metrics?: Metrics,
+  ) {}
 
   load(ref: ModuleRef): Module | Promise<Module> {
     return this.#loaded.get(ref.key) ?? this.#loads.join(ref.key, () => this.#build(ref));
   }
 
   async #build({ shape, key }: ModuleRef): Promise<Module> {
+    const stop = this.metrics?.compileSeconds.startTimer();
     try {
       const bundle = bundleOf(emit(shape), this.library);
       const instance = await loadPolicy((await cachedWasm(bundle)) as BufferSource, { ...MEMORY_PAGES });
       assertSelfContained(instance);
       const module = new Module(hashOf(bundle), instance, bundle.entrypoints, () => this.#loaded.delete(key));
       this.#loaded.set(key, module);
+      this.metrics?.compiles.count("ok");
       return module;
     } catch (cause) {
+      this.metrics?.compiles.count("failed");
       throw new Refusal("policy_unavailable", {}, { cause });
+    } finally {
+      stop?.();
     }
   }
 }

@@ -1,42 +1,45 @@
 import type { FastifyReply } from "fastify";
 import type { Services } from "../services.js";
-import { loggable, refusalOf, refuse } from "../web/failure.js";
+import { refusalOf, refuse } from "../web/failure.js";
 import { isNavigation } from "../web/request.js";
 import { OWN_HEADERS } from "../web/respond.js";
+import { logDecision } from "./decision-log.js";
 import type { Refusal } from "./refusal.js";
 import type { State } from "./state.js";
 import type { Target } from "./target.js";
+import { differenceOf, type Trail } from "./trail.js";
 
 /** How far a request got through the stages. */
-export interface Progress {
+export interface Progress extends Trail {
+  /** By `performance.now()`. */
+  readonly startedAt: number;
   target?: Target;
   state?: State;
 }
 
-/** Logs a request's outcome, once, and notes a requester's in her history. A query is never logged: it may hold secrets. */
+/** Logs and counts a request's outcome, once, and notes a requester's in her history. */
 export function record(
-  { log, history }: Services,
+  services: Services,
   reply: FastifyReply,
-  { target, state }: Progress,
+  progress: Progress,
   status: number,
   refusal?: Refusal,
 ): void {
+  const { history, metrics } = services;
+  const { target, state, startedAt, allowedAt, site, shadow } = progress;
+  const now = performance.now();
+  const verdict = allowedAt === undefined ? "deny" : "allow";
+  metrics.decisions.count(refusal ? `${verdict} ${refusal.code}` : "allow none");
+  metrics.decisionSeconds.observe(((allowedAt ?? now) - startedAt) / 1000);
+  metrics.requestSeconds.observe((now - startedAt) / 1000);
+  if (site?.error !== undefined) metrics.policyErrors.count("site");
+  if (shadow?.error !== undefined) metrics.policyErrors.count("shadow");
+  if (shadow) metrics.shadowDecisions.count(differenceOf(shadow, site));
+  logDecision(services, reply.request, progress, { status, refusal, ms: now - startedAt });
+
   const { item, right } = target?.place ?? {};
   const user = state?.login?.user ?? state?.consent?.user;
   const requester = state?.pass?.requester;
-  const line = {
-    method: reply.request.method,
-    path: target?.address.path,
-    user,
-    requester,
-    item,
-    right,
-    status,
-  };
-  log[status >= 500 && refusal ? "warn" : "info"](
-    refusal ? { ...line, ...loggable(refusal) } : line,
-    refusal ? "refused" : "released",
-  );
   if (user === undefined || requester === undefined) return;
   history.note(user, {
     event: refusal ? "refused" : "released",

@@ -19,7 +19,7 @@ export function pipeline(
   const forward = forwarder(services, watch);
 
   return async ({ raw: request, method, originalUrl }, reply) => {
-    const progress: Progress = {};
+    const progress: Progress = { startedAt: performance.now() };
     try {
       const caller = await identify(request.headers);
       const target = matchRoute(method, originalUrl);
@@ -27,7 +27,7 @@ export function pipeline(
       // Never cached: a revocation must bind every replica at once.
       const state = await loadState(services, caller, target);
       progress.state = state;
-      const permit = await decide(services, { request, caller, target, state });
+      const permit = await decide(services, { request, caller, target, state }, progress);
       const answer = await forward(permit, reply.raw);
       const release = await narrow(services, answer, permit);
       send(reply.raw, release);

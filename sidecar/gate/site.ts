@@ -1,12 +1,21 @@
 import type { IncomingMessage } from "node:http";
 import type { SiteInput } from "../policy/input.js";
-import { queryOf } from "../routes/address.js";
+import { fold, queryOf } from "../routes/address.js";
 import type { Services } from "../services.js";
 import { isReserved } from "./outgoing.js";
 import type { State } from "./state.js";
 import type { Target } from "./target.js";
 
-const CREDENTIAL = /^(cookie|(proxy-)?authorization)$|token|secret|api[-_]?key|csrf|xsrf|password/;
+const CREDENTIAL = /cookie|authorization|token|secret|api[-_]?key|csrf|xsrf|password|jwt|^dpop$/;
+// By whole names only: a rule on `page_token` must not be left with nothing to see.
+const CREDENTIAL_PARAMETER = /^((access|id|refresh)_token|client_secret|api[-_]?key|password)$/i;
+
+/** A path as a forgiving app reads it, so that `/%61dmin` and `//admin;x` do not slip past a rule on `/admin`. */
+function asRead(path: string): string {
+  if (!/[%;]|\/\//.test(path)) return path;
+  const segments = fold(path);
+  return `/${segments.join("/")}${segments.length > 0 && /(\/|%2f)(;[^/]*)?$/i.test(path) ? "/" : ""}`;
+}
 
 /** The `input` of the site policy for one request, which has the target `url` once `me` is filled in. */
 export function siteInput(
@@ -30,10 +39,17 @@ export function siteInput(
     // The getters run only for a policy that reads them.
     request: {
       method,
-      path,
+      get path() {
+        return asRead(path);
+      },
+      raw_path: path,
       get query() {
         const query: Record<string, string[]> = Object.create(null);
-        for (const [name, value] of queryOf({ search })) query[name] = [...(query[name] ?? []), value];
+        for (const [name, value] of queryOf({ search })) {
+          if (CREDENTIAL_PARAMETER.test(name)) continue;
+          query[name] ??= [];
+          query[name].push(value);
+        }
         return query;
       },
       get headers() {

@@ -10,7 +10,7 @@ import type { Edge } from "./edges.js";
  * revocation has climbed the chain when it returns. It never fails: a lost notice costs one lease.
  */
 export async function announce(
-  { config, keys, peers, log }: Services,
+  { config, keys, peers, log, metrics }: Services,
   edges: readonly Edge[],
   items?: readonly string[],
 ): Promise<void> {
@@ -25,7 +25,9 @@ export async function announce(
       );
       const { status } = await peers.post(requester, "/.mauth/notice", { notice });
       if (status !== 204) throw new PeerError(`${requester} answered ${status}`);
+      metrics.notices.count("sent");
     } catch (error) {
+      metrics.notices.count("lost");
       log.warn(
         { peer: requester, cause: causeOf(error) },
         "a notice was lost, so the peer's leases will run out instead",

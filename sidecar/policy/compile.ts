@@ -18,6 +18,8 @@ export interface SiteVerdict {
 /** One version of a policy folder, ready to decide. */
 export interface Compiled {
   readonly hash: string;
+  /** What `filesOf` said of its folder. */
+  readonly files: readonly string[];
   /** The `data` document, as JSON text. */
   readonly data: string;
   /** Absent for an empty policy. */
@@ -32,12 +34,24 @@ const ENTRYPOINT = entrypointOf(0);
 export const hashOfSnapshot = ({ modules, data }: Snapshot): string =>
   hashOf({ files: { ...modules, ...data }, entrypoints: [ENTRYPOINT] });
 
+/** The modules and data files that have anything in them. */
+export const filesOf = ({ modules, data }: Snapshot): string[] =>
+  Object.entries({ ...modules, ...data }).flatMap(([path, text]) => (text === "" ? [] : [path]));
+
+/** The verdict of a policy that gave none. */
+export const failed = (error: string): SiteVerdict => ({
+  deny: ["The site policy could not be evaluated"],
+  hide: [],
+  error,
+});
+
 /** Checks and builds a folder's live modules, or throws a `PolicyError`. */
 export async function compile(snapshot: Snapshot): Promise<Compiled> {
   const { modules, tests } = snapshot;
   const hash = hashOfSnapshot(snapshot);
+  const files = filesOf(snapshot);
   if (Object.keys({ ...modules, ...tests }).length === 0) {
-    return { hash, data: await loadData(snapshot), evaluate: () => ({ deny: [], hide: [] }) };
+    return { hash, files, data: await loadData(snapshot), evaluate: () => ({ deny: [], hide: [] }) };
   }
   // All at once, for a quick reload; but the analysis explains a fault best, so its word comes first.
   const steps = [analyse(snapshot), loadData(snapshot), buildQueries(modules, [QUERY])] as const;
@@ -54,10 +68,10 @@ export async function compile(snapshot: Snapshot): Promise<Compiled> {
       const [deny, hide] = engine.evaluate(ENTRYPOINT, write(input), input.now) as Answer;
       return { deny: stringsOf("deny", deny), hide: stringsOf("hide", hide) };
     } catch (error) {
-      return { deny: ["The site policy could not be evaluated"], hide: [], error: (error as Error).message };
+      return failed((error as Error).message);
     }
   }
-  return { hash, data, engine, evaluate };
+  return { hash, files, data, engine, evaluate };
 }
 
 function stringsOf(rule: string, answer: Answer[number] | undefined): string[] {

@@ -17,7 +17,10 @@ export interface SiteInput {
   readonly now: bigint;
   readonly request: {
     readonly method: string;
+    /** Decoded, without `;params` and doubled slashes. */
     readonly path: string;
+    /** As the app gets it. */
+    readonly raw_path: string;
     readonly query: Readonly<Record<string, readonly string[]>>;
     /** Names are lower case, and credentials are left out. */
     readonly headers: Readonly<Record<string, string>>;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Compiled, compile, hashOfSnapshot, type SiteVerdict } from "./compile.js";
-import { PolicyError, readFolder, stampOf } from "./folder.js";
+import { type Compiled, compile, failed, filesOf, hashOfSnapshot, type SiteVerdict } from "./compile.js";
+import { PolicyError, readFolder, type Snapshot, stampOf } from "./folder.js";
 import type { SiteInput } from "./input.js";
 
 /** Whom a watched policy tells of changes. Neither is called for the first load, nor after `close`. */
@@ -14,11 +14,13 @@ export interface SiteListener {
 // Polling sees renames, link swaps, network shares and container mounts alike; `fs.watch` misses some of each.
 const POLL_MS = 200;
 const RETRY_MS = 5_000;
+/** How much longer a change must stand when it takes a file away: a deploy often removes before it copies. */
+const REMOVAL_MS = 800;
 
 /** The operator's own Rego: it can deny a request or hide more of the answer. */
 export class SitePolicy {
   readonly #folder: string;
-  #current: Compiled;
+  #current: Compiled | undefined;
   #closed = false;
 
   /** Loads a folder once. Throws a `PolicyError`, with file and line, if it is broken. */
@@ -34,19 +36,35 @@ export class SitePolicy {
     return policy;
   }
 
-  private constructor(folder: string, first: Compiled) {
+  /** As `open`, but a broken folder is only reported, and the policy has no `hash` until the folder is mended. */
+  static async try(folder: string, listener: SiteListener): Promise<SitePolicy> {
+    const stamp = await stampOf(folder);
+    return SitePolicy.open(folder, listener).catch((error) => {
+      listener.onError(error);
+      const policy = new SitePolicy(folder, undefined);
+      void policy.#watch(stamp, listener);
+      return policy;
+    });
+  }
+
+  private constructor(folder: string, first: Compiled | undefined) {
     this.#folder = folder;
     this.#current = first;
   }
 
   /** Names the modules and data now in force. */
-  get hash(): string {
-    return this.#current.hash;
+  get hash(): string | undefined {
+    return this.#current?.hash;
+  }
+
+  /** Whether there is no rule in force. */
+  get isEmpty(): boolean {
+    return this.#current?.engine === undefined;
   }
 
   /** Never throws: a policy that fails denies, and says why in `error`. */
   evaluate(input: SiteInput): SiteVerdict {
-    return this.#current.evaluate(input);
+    return this.#current?.evaluate(input) ?? failed("no version of the policy has loaded");
   }
 
   /** Stops following the folder. Requests in flight can still be evaluated. */
@@ -91,9 +109,23 @@ export class SitePolicy {
       const snapshot = await readFolder(this.#folder);
       if (snapshot.stamp !== stamp) return { version };
       version = hashOfSnapshot(snapshot);
-      return { version, outcome: version === this.hash ? this.#current : await compile(snapshot) };
+      if (this.#current && version === this.hash) return { version, outcome: this.#current };
+      if (!this.isEmpty && Object.keys(snapshot.modules).length === 0) {
+        throw new PolicyError([
+          `${this.#folder}: holds no Rego any more. To lift every rule, leave a module with \`deny := set()\``,
+        ]);
+      }
+      const [outcome, stands] = await Promise.all([compile(snapshot), this.#stands(snapshot)]);
+      return stands ? { version, outcome } : { version };
     } catch (error) {
       return { version, outcome: error as Error };
     }
+  }
+
+  async #stands(snapshot: Snapshot): Promise<boolean> {
+    const files = filesOf(snapshot);
+    if (this.#current?.files.every((path) => files.includes(path)) ?? true) return true;
+    await sleep(REMOVAL_MS, undefined, { ref: false });
+    return (await stampOf(this.#folder)) === snapshot.stamp;
   }
 }

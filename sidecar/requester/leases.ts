@@ -164,9 +164,11 @@ async function renewLease(services: Services, login: Holder, need: Need, depth: 
       answer = await ask(services, held, need, depth);
     } catch (error) {
       if (!(error instanceof PeerError)) throw error;
+      services.metrics.leaseRenewals.count("unreachable");
       log.warn({ peer: need.peer, cause: causeOf(error) }, "a host did not renew a lease");
       return { reason: "unreachable" };
     }
+    services.metrics.leaseRenewals.count(typeof answer === "number" ? "renewed" : "refused");
     if (typeof answer !== "number") {
       // The notice was lost. Those who rely on this app can still be told now.
       const stands = answer.reason !== "unreachable" && (book.leases[scope]?.until ?? 0) > clock();

@@ -20,6 +20,7 @@ export const sessionPartition = (peer: string, session: string): string => `sess
 export async function receiveNotice(services: Services, jwt: string): Promise<void> {
   const notice = Notice.safeParse(await verified(services, jwt)).data;
   if (!notice) throw new OAuthError("invalid_request", "notice does not have the claims of a notice");
+  services.metrics.notices.count("received");
   const pointer = await services.records.get(
     sessionPointers.at(sessionPartition(notice.iss, notice.session)),
   );

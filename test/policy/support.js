@@ -48,6 +48,7 @@ export const inputWith = (changes = {}) => ({
   request: {
     method: "GET",
     path: "/users/alice/payments",
+    raw_path: "/users/alice/payments",
     query: { page: ["2"] },
     headers: { accept: "application/json", host: "mintoo.example" },
     ip: "203.0.113.7",

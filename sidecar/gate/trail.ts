@@ -1,0 +1,40 @@
+import type { Plan } from "../narrowing/plan.js";
+import type { SiteVerdict } from "../policy/compile.js";
+import type { ModuleRef } from "./modules.js";
+import type { Write } from "./write.js";
+
+/** What one site policy said of a request. */
+export interface Opinion extends Omit<SiteVerdict, "error"> {
+  readonly hash: string;
+  readonly error: string | undefined;
+  /** Why it refuses; empty if it does not. Hiding a field can make the module refuse a query. */
+  readonly reasons: readonly string[];
+}
+
+/** What deciding leaves behind, yes or no, for the decision log and for `mauth explain`. */
+export interface Trail {
+  module?: ModuleRef;
+  hash?: string;
+  /** The module's last input, and its reasons for that. */
+  facts?: Readonly<Record<string, unknown>>;
+  reasons?: readonly string[];
+  body?: Write | undefined;
+  site?: Opinion | undefined;
+  shadow?: Opinion | undefined;
+  plan?: Plan | undefined;
+  /** By `performance.now()`. Set only once the request is allowed. */
+  allowedAt?: number;
+}
+
+/** A plan as it is shown. Record ids are counted: there may be thousands. */
+export function narrowingOf({ fields, ids, from, to, keep, hide }: Plan) {
+  return { fields, ids: ids?.size, from, to, keep, hide: hide.length > 0 ? hide : undefined };
+}
+
+/** How the shadow policy's opinion differs from the enforced one, if there is one. */
+export function differenceOf(shadow: Opinion, site: Opinion | undefined) {
+  const denied = site !== undefined && site.reasons.length > 0;
+  if (shadow.reasons.length > 0) return denied ? "same" : "would_deny";
+  if (denied) return "would_allow";
+  return JSON.stringify(shadow.hide) === JSON.stringify(site?.hide ?? []) ? "same" : "would_hide_otherwise";
+}
