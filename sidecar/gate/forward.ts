@@ -24,11 +24,11 @@ export function forwarder(
       target: { place },
       state: { login, pass },
     } = permit;
+    // Only her own browser keeps a login from going idle.
+    if (login && caller.kind === "owner") await touch(services, login);
     const identity = await outgoings.identity(permit);
     if (response.destroyed)
       throw new Refusal("bad_request", { detail: "The caller left before the request was forwarded." });
-    // Only her own browser keeps a login from going idle.
-    if (login && caller.kind === "owner") touch(services, login);
     const context = contexts.open(login, place.egress);
     const exchange = upstream.send(outgoings.build(permit, identity, context));
     watch.add(response, permit);

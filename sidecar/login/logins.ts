@@ -110,13 +110,14 @@ export async function tokensOf(
 
 const touching = new WeakSet<Login>();
 
-/** Restarts the idle limit, off the request's path, and at most ten times within it. */
-export function touch({ config, records, clock, log }: Services, login: Login): void {
+/** Restarts the idle limit. That takes a write only once a minute, and a write that fails refuses nothing. */
+export function touch({ config, records, clock, log }: Services, login: Login): Promise<unknown> | undefined {
   const now = clock();
-  if (now - login.seen_at < Math.min(config.session.idle / 10, MINUTE) || touching.has(login)) return;
+  if (now - login.seen_at < Math.min(config.session.idle / 10, MINUTE) || touching.has(login))
+    return undefined;
   touching.add(login);
   const ref = logins.at(login.partition, login.id);
-  records
+  return records
     .transact(login.partition, async (tx) => {
       const current = await tx.get(ref);
       if (current && current.seen_at < now) tx.put(ref, { ...current, seen_at: now });

@@ -47,7 +47,7 @@ export async function currentLogin(services: Services, request: FastifyRequest):
   const stored = named && (await services.records.get(logins.at(named.partition, named.id)));
   const login = stored && (await confirmed(services, stored));
   if (!login || !isLive(services, login)) return undefined;
-  touch(services, login);
+  await touch(services, login);
   return login;
 }
 

@@ -23,12 +23,18 @@ t.test("a bad config stops start-up with the key, the line and the remedy", asyn
 });
 
 t.test("a cycle is named", async (t) => {
-  t.match(await serve({ items: { x: { depends_on: ["y"] }, y: { depends_on: ["x"] } } }), { status: 1, stderr: /x -> .*y -> .*x/ });
+  t.match(await serve({ items: { x: { depends_on: ["y"] }, y: { depends_on: ["x"] } } }), {
+    status: 1,
+    stderr: /x -> .*y -> .*x/,
+  });
 });
 
 t.test("what else stops start-up says why", async (t) => {
   t.match(await serve({}), { status: 1, stderr: /egress: cannot listen on 127.0.0.1:\d+/ });
-  t.match(await serve({ secret: "another secret, of thirty-two characters" }), { status: 1, stderr: "`secret` does not open the keys" });
+  t.match(await serve({ secret: "another secret, of thirty-two characters" }), {
+    status: 1,
+    stderr: "`secret` does not open the keys",
+  });
   t.match(await serve({}, { MAUTH_OPA: join(folder, "nothing") }), { status: 1, stderr: "MAUTH_OPA" });
 });
 

@@ -11,7 +11,13 @@ const { path: opa } = await findOpa();
 const run = (args, input) => execFileSync(opa, args, { input, encoding: "utf8" });
 
 const PAIR = { item: "payment_record", right: "read" };
-const ALL = { fields: ["id"], records: { ids: ["7"], from: "2026-01-01" }, not_before: "a", expires_at: "b", max_uses: 2 };
+const ALL = {
+  fields: ["id"],
+  records: { ids: ["7"], from: "2026-01-01" },
+  not_before: "a",
+  expires_at: "b",
+  max_uses: 2,
+};
 const FULL = { kind: "grant", grant: { ...PAIR, ...ALL }, dependencies: ["mybank/bank_statement:read"] };
 const SHAPES = [
   FULL,
@@ -25,7 +31,10 @@ const load = async (shape) => loadPolicy(await cachedWasm(bundleOf(emit(shape), 
 
 t.test("the library passes its own tests, and is strict and formatted", async (t) => {
   t.match(run(["test", "policies"]), /^PASS: (\d\d)\/\1/m);
-  t.equal(run(["check", "--strict", "--ignore", "*.json", "policies"]) + run(["fmt", "--list", "policies"]), "");
+  t.equal(
+    run(["check", "--strict", "--ignore", "*.json", "policies"]) + run(["fmt", "--list", "policies"]),
+    "",
+  );
 });
 
 t.test("generated Rego reads as it should, already formatted", async (t) => {
@@ -34,7 +43,13 @@ t.test("generated Rego reads as it should, already formatted", async (t) => {
 });
 
 t.test("grants of one shape share a module", async (t) => {
-  const other = { fields: ["amount", "payee"], records: { ids: ["1", "2"], to: "2030-01-01" }, not_before: "c", expires_at: "d", max_uses: 9 };
+  const other = {
+    fields: ["amount", "payee"],
+    records: { ids: ["1", "2"], to: "2030-01-01" },
+    not_before: "c",
+    expires_at: "d",
+    max_uses: 9,
+  };
   t.equal(emit({ ...FULL, grant: { ...PAIR, ...other } }).source, emit(FULL).source);
 });
 
@@ -61,18 +76,30 @@ t.test("whichever fact is missing or of the wrong type, a grant's module refuses
     leases: { "mybank/bank_statement:read": 7 },
     today: { binding: "b", sources: ["s"] },
     request: { method: "GET", records: ["7"], query: ["page"] },
-    grant: { routes: ["GET /p"], binding: "b", sources: ["s"], query: ["page"], ids: ["7"], not_before: 5, expires_at: 8, max_uses: 2 },
+    grant: {
+      routes: ["GET /p"],
+      binding: "b",
+      sources: ["s"],
+      query: ["page"],
+      ids: ["7"],
+      not_before: 5,
+      expires_at: 8,
+      max_uses: 2,
+    },
   };
   const narrowing = { fields: ["id"], dates: { from: "2026-01-01" }, keep: [] };
-  const decide = (facts) => policy.evaluate({ ...facts, grant: { ...facts.grant, ...narrowing } }, "mauth/grant/decision")[0].result;
+  const decide = (facts) =>
+    policy.evaluate({ ...facts, grant: { ...facts.grant, ...narrowing } }, "mauth/grant/decision")[0].result;
   t.same(decide(input), { allow: true, reasons: [], narrowing: { ...narrowing, by_id: true } });
   t.same(policy.evaluate(input, "mauth/grant/lease")[0].result, { reasons: [], until: 7 });
 
   const allowed = [];
   for (const wrong of [undefined, null, "wrong"]) {
     for (const [key, value] of Object.entries(input)) {
-      const inner = value.constructor === Object ? Object.keys(value).map((name) => ({ ...value, [name]: wrong })) : [];
-      for (const changed of [wrong, ...inner]) if (decide({ ...input, [key]: changed }).allow) allowed.push({ key, changed });
+      const inner =
+        value.constructor === Object ? Object.keys(value).map((name) => ({ ...value, [name]: wrong })) : [];
+      for (const changed of [wrong, ...inner])
+        if (decide({ ...input, [key]: changed }).allow) allowed.push({ key, changed });
     }
   }
   t.same(allowed, []);

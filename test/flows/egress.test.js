@@ -3,21 +3,37 @@ import { Device, delegate } from "../support/device.js";
 import { call } from "../support/http.js";
 import { refuses, startWorld } from "../support/world.js";
 
-const item = (name, more) => ({ owner: "user", rights: { read: [`GET /users/:user/${name}`], write: [`PUT /users/:user/${name}`] }, ...more });
+const item = (name, more) => ({
+  owner: "user",
+  rights: { read: [`GET /users/:user/${name}`], write: [`PUT /users/:user/${name}`] },
+  ...more,
+});
 
 /** The app at `a` makes whatever egress call its request's query spells, and answers with the outcome. */
 async function relay(request, response, app) {
   const { method, path, headers } = Object.fromEntries(new URL(request.url, "http://app").searchParams);
   const answer = await app.fetch(request, path, { method, headers: headers ? request.headers : {} });
-  response.writeHead(answer.status, { ...answer.headers, "x-cookies": `${answer.headers["set-cookie"]}` }).end(answer.text);
+  response
+    .writeHead(answer.status, { ...answer.headers, "x-cookies": `${answer.headers["set-cookie"]}` })
+    .end(answer.text);
 }
 
 async function start(t) {
   const depends_on = ["b/y", { item: "b/y", rights: ["write"], for: ["write"] }];
   const world = await startWorld(t, {
-    a: { handler: relay, items: { x: item("x", { depends_on }), outer: item("outer", { depends_on: ["x"] }), v: item("v", { depends_on: ["b/w"] }) } },
+    a: {
+      handler: relay,
+      items: {
+        x: item("x", { depends_on }),
+        outer: item("outer", { depends_on: ["x"] }),
+        v: item("v", { depends_on: ["b/w"] }),
+      },
+    },
     b: {
-      handler: (request, response) => response.writeHead(request.url.includes("?") ? 302 : 200, { location: "/users/me/w", "set-cookie": "s=1" }).end("ok"),
+      handler: (request, response) =>
+        response
+          .writeHead(request.url.includes("?") ? 302 : 200, { location: "/users/me/w", "set-cookie": "s=1" })
+          .end("ok"),
       items: { y: item("y", { depends_on: ["c/z"] }), w: item("w") },
     },
     c: { items: { z: item("z") } },
@@ -26,7 +42,10 @@ async function start(t) {
   await alice.connect(world.a);
   const through = (outer, method, path, more = {}) => {
     const [verb, name] = outer.split(" ");
-    return alice.call(`${world.a.url}/users/alice/${name}?${new URLSearchParams({ method, path, ...more })}`, { method: verb });
+    return alice.call(
+      `${world.a.url}/users/alice/${name}?${new URLSearchParams({ method, path, ...more })}`,
+      { method: verb },
+    );
   };
   return { ...world, alice, through };
 }
@@ -36,7 +55,8 @@ t.test("egress allows only what the right being served depends on", async (t) =>
   t.equal((await through("GET x", "GET", "/b/users/me/y")).text, "ok");
   t.equal((await through("PUT x", "PUT", "/b/users/me/y")).text, "ok");
   t.equal((await through("GET outer", "GET", "/b/users/me/y")).text, "ok", "through a local item");
-  const denied = (app, message, ...args) => refuses(t, app, () => through(...args), 403, "egress_denied", message);
+  const denied = (app, message, ...args) =>
+    refuses(t, app, () => through(...args), 403, "egress_denied", message);
   await denied(b, "serving a reader never spends a write grant", "GET x", "PUT", "/b/users/me/y");
   await denied(b, "nor does a folded request", "PUT X", "PUT", "/b/users/me/y");
   await denied(b, "another item's dependency", "GET x", "GET", "/b/users/me/w");
@@ -51,7 +71,11 @@ t.test("egress allows only what the right being served depends on", async (t) =>
 t.test("a context dies with its request, and no call works without one", async (t) => {
   const { a, b, through } = await start(t);
   await through("GET x", "GET", "/b/users/me/y");
-  for (const headers of [{}, { "x-mauth-context": a.seen[0].headers["x-mauth-context"] }, { "x-forwarded-user": "alice" }]) {
+  for (const headers of [
+    {},
+    { "x-mauth-context": a.seen[0].headers["x-mauth-context"] },
+    { "x-forwarded-user": "alice" },
+  ]) {
     await refuses(t, b, () => call(`${a.egress}/b/users/me/y`, { headers }), 403, "egress_denied");
   }
 });
@@ -64,7 +88,10 @@ t.test("egress passes on nothing of who she is here, takes no cookies and follow
     if (outgoing.path.startsWith("/users")) sent.push(...outgoing.headers);
     return send.call(this, peer, outgoing);
   };
-  t.equal((await through("GET x", "GET", "/b/users/me/y", { headers: "all" })).headers["x-cookies"], "undefined");
+  t.equal(
+    (await through("GET x", "GET", "/b/users/me/y", { headers: "all" })).headers["x-cookies"],
+    "undefined",
+  );
   t.match(sent.join("\n"), /^Bearer /m);
   t.notMatch(sent.join("\n"), /alice|mauth-context|assertion|cookie/i);
   t.equal((await through("GET x", "GET", "/b/users/me/y?moved")).status, 302);
@@ -73,14 +100,25 @@ t.test("egress passes on nothing of who she is here, takes no cookies and follow
 
 t.test("a right is available without the dependencies of the item's other rights", async (t) => {
   const { a, alice, through } = await start(t);
-  const readOnly = (par) => ({ grants: par.items.filter(({ rights }) => rights.includes("read")).map(({ item }) => ({ item, rights: ["read"] })) });
+  const readOnly = (par) => ({
+    grants: par.items
+      .filter(({ rights }) => rights.includes("read"))
+      .map(({ item }) => ({ item, rights: ["read"] })),
+  });
   await alice.connect(a, { review: true, answer: readOnly });
   t.equal((await through("GET x", "GET", "/b/users/me/y")).status, 200);
   await refuses(t, a, () => through("PUT x", "PUT", "/b/users/me/y"), 403, "dependency_unavailable");
 });
 
 t.test("a config change never widens a consent", async (t) => {
-  const notes = { owner: "user", rights: { read: ["GET /users/:user/notes"] }, records: { at: "notes", id: "id" }, fields: ["id", "who"], keep: ["total"], query: ["page"] };
+  const notes = {
+    owner: "user",
+    rights: { read: ["GET /users/:user/notes"] },
+    records: { at: "notes", id: "id" },
+    fields: ["id", "who"],
+    keep: ["total"],
+    query: ["page"],
+  };
   const body = JSON.stringify({ total: 1, holder: "A", notes: [{ id: 1, who: { name: "B", phone: "5" } }] });
   const handler = (_, response) => response.setHeader("content-type", "application/json").end(body);
   const { a } = await startWorld(t, { a: { handler, items: { notes, other: {} } } });
@@ -94,15 +132,25 @@ t.test("a config change never widens a consent", async (t) => {
   const seen = { total: 1, notes: [{ who: { name: "B", phone: "5" } }] };
   t.same(await after({ title: "Renamed", records: { ...notes.records, label: "id" } }), seen);
   t.same(await after({ keep: ["total", "holder"] }), seen, "a new `keep` is not released");
-  t.same(await after({ keep: [], fields: ["who.name"] }), { notes: [{ who: { name: "B" } }] }, "what the config takes away is gone");
+  t.same(
+    await after({ keep: [], fields: ["who.name"] }),
+    { notes: [{ who: { name: "B" } }] },
+    "what the config takes away is gone",
+  );
   t.equal(await after({ query: ["page", "sort"] }, "notes?sort=id"), "query_not_granted");
   t.equal(await after({ query: [] }, "notes?page=1"), "query_not_granted");
-  t.equal(await after({ rights: { read: [...notes.rights.read, "GET /users/:user/export"] } }, "export"), "route_not_delegated");
+  t.equal(
+    await after({ rights: { read: [...notes.rights.read, "GET /users/:user/export"] } }, "export"),
+    "route_not_delegated",
+  );
   t.equal(await after({ owner: undefined }), "consent_required");
   t.equal(await after({ records: { at: "notes", id: "who.name" } }), "consent_required");
   t.equal(await after({ depends_on: ["other"] }), "consent_required", "a new source");
   t.match(await alice.consents(a), [{ grants: [{ status: "outdated" }] }]);
   const { tool } = a.document().clients;
-  t.equal(await after({}, "notes", { clients: { tool: { ...tool, redirect_uris: ["https://new.example/cb"] } } }), "consent_required");
+  t.equal(
+    await after({}, "notes", { clients: { tool: { ...tool, redirect_uris: ["https://new.example/cb"] } } }),
+    "consent_required",
+  );
   t.equal(await after({}, "notes", { clients: {} }), "invalid_token", "a requester that is gone");
 });

@@ -11,29 +11,41 @@ async function loggedIn(t, options, apps = ONE) {
   const world = await startWorld(t, apps, options);
   const alice = new Device();
   const { access_token: token } = await delegate(alice, world.a, "x:read");
-  return { ...world, world, alice, own: () => alice.read(world.a, "x"), delegated: () => call(`${world.a.url}/users/me/x`, { token }) };
+  return {
+    ...world,
+    world,
+    alice,
+    own: () => alice.read(world.a, "x"),
+    delegated: () => call(`${world.a.url}/users/me/x`, { token }),
+  };
 }
 
 onBothStores(t, async (t, store) => {
   t.test("a navigation logs in and comes back; the login survives a restart", async (t) => {
     const { a } = await startWorld(t, ONE, { store });
     const alice = new Device();
-    t.has(await alice.follow(`${a.url}/users/alice/x?q=%2F`, { headers: PAGE }), { status: 200, url: `${a.url}/users/alice/x?q=%2F` });
+    t.has(await alice.follow(`${a.url}/users/alice/x?q=%2F`, { headers: PAGE }), {
+      status: 200,
+      url: `${a.url}/users/alice/x?q=%2F`,
+    });
     t.match(a.seen[0].headers, { "x-forwarded-user": /^alice$/, "x-forwarded-email": /^alice@/ });
     await a.start();
     t.match((await alice.call(`${a.url}/.mauth/me`)).body, { user: "alice", csrf: String });
   });
 
-  t.test("logging out at the provider ends that browser's logins everywhere, by the back channel", async (t) => {
-    const { a, b, alice, own, delegated } = await loggedIn(t, { store }, appsOf({ "a/x": [], "b/y": [] }));
-    const phone = new Device();
-    await phone.login(a);
-    await alice.login(b);
-    await alice.logout(b, { everywhere: true });
-    await refuses(t, a, own, 401, "login_required");
-    await refuses(t, a, delegated, 401, "session_ended");
-    t.equal((await phone.read(a, "x")).status, 200);
-  });
+  t.test(
+    "logging out at the provider ends that browser's logins everywhere, by the back channel",
+    async (t) => {
+      const { a, b, alice, own, delegated } = await loggedIn(t, { store }, appsOf({ "a/x": [], "b/y": [] }));
+      const phone = new Device();
+      await phone.login(a);
+      await alice.login(b);
+      await alice.logout(b, { everywhere: true });
+      await refuses(t, a, own, 401, "login_required");
+      await refuses(t, a, delegated, 401, "session_ended");
+      t.equal((await phone.read(a, "x")).status, 200);
+    },
+  );
 
   t.test("the store holds no cookie, token or key in clear", async (t) => {
     const { a } = await startWorld(t, appsOf({ "a/x": ["b/y"], "b/y": [] }), { store });
@@ -41,12 +53,16 @@ onBothStores(t, async (t, store) => {
     await alice.connect(a);
     const { store: raw } = a.sidecar.services.records;
     let dump = "";
-    for await (const partition of raw.partitions()) dump += JSON.stringify([partition, ...(await raw.list(partition, ""))]);
+    for await (const partition of raw.partitions())
+      dump += JSON.stringify([partition, ...(await raw.list(partition, ""))]);
     t.match(dump, /held:/);
     t.notMatch(dump, alice.jar.get("mauth_a/").value.split(".")[1]);
     t.notMatch(dump, /refresh_token|access_token|id_token|\\"d\\"/);
     const headers = dump.match(/eyJ[\w-]+(?=\.)/g).map((part) => JSON.parse(Buffer.from(part, "base64url")));
-    t.same([...new Set(headers.map(({ enc, typ }) => `${enc} ${typ}`))].sort(), ["A256GCM mauth-stored", "A256GCM undefined"]);
+    t.same([...new Set(headers.map(({ enc, typ }) => `${enc} ${typ}`))].sort(), [
+      "A256GCM mauth-stored",
+      "A256GCM undefined",
+    ]);
   });
 });
 
@@ -54,13 +70,19 @@ t.test("the cookie is the app's own, HttpOnly and SameSite", async (t) => {
   const { a } = await startWorld(t, ONE);
   const alice = new Device();
   const callback = await alice.follow(`${a.url}/.mauth/login`, { stopAt: /\/callback\?/ });
-  const line = (await alice.call(callback.location)).headers["set-cookie"].find((line) => line.startsWith("mauth_a="));
+  const line = (await alice.call(callback.location)).headers["set-cookie"].find((line) =>
+    line.startsWith("mauth_a="),
+  );
   t.match(line, /; Path=\/; HttpOnly; SameSite=Lax$/);
 });
 
 t.test("a background call starts no login", async (t) => {
   const { a } = await startWorld(t, ONE);
-  for (const options of [{}, { headers: { ...PAGE, "sec-fetch-dest": "empty" } }, { method: "POST", headers: PAGE }]) {
+  for (const options of [
+    {},
+    { headers: { ...PAGE, "sec-fetch-dest": "empty" } },
+    { method: "POST", headers: PAGE },
+  ]) {
     const { status, headers } = await call(`${a.url}/users/me/x`, options);
     t.same([status, headers["set-cookie"]], [401, undefined]);
   }
@@ -69,7 +91,8 @@ t.test("a background call starts no login", async (t) => {
 t.test("a callback works once, and only in the browser that began it; tabs do not collide", async (t) => {
   const { a } = await startWorld(t, ONE);
   const [alice, victim] = [new Device(), new Device("bob")];
-  const begin = async (tab) => (await alice.follow(`${a.url}/.mauth/login?return_to=/${tab}`, { stopAt: /\/callback\?/ })).location;
+  const begin = async (tab) =>
+    (await alice.follow(`${a.url}/.mauth/login?return_to=/${tab}`, { stopAt: /\/callback\?/ })).location;
   const [one, two] = [await begin("one"), await begin("two")];
   t.equal((await victim.call(one)).code, "login_failed");
   t.equal((await alice.call(one)).location, `${a.url}/one`);
@@ -85,8 +108,19 @@ t.test("a callback works once, and only in the browser that began it; tabs do no
 
 t.test("return_to never leaves the app", async (t) => {
   const { a, alice } = await loggedIn(t);
-  for (const target of ["https://evil.example/", "//evil.example", "/\\evil.example", "/.//evil.example", "/\t/evil.example", "javascript:alert(1)"]) {
-    t.equal((await alice.call(`${a.url}/.mauth/login?return_to=${encodeURIComponent(target)}`)).location, `${a.url}/`, target);
+  for (const target of [
+    "https://evil.example/",
+    "//evil.example",
+    "/\\evil.example",
+    "/.//evil.example",
+    "/\t/evil.example",
+    "javascript:alert(1)",
+  ]) {
+    t.equal(
+      (await alice.call(`${a.url}/.mauth/login?return_to=${encodeURIComponent(target)}`)).location,
+      `${a.url}/`,
+      target,
+    );
   }
 });
 
@@ -96,13 +130,26 @@ t.test("a call that changes state needs the CSRF token", async (t) => {
   const bob = new Device("bob");
   await bob.login(a);
   const headers = { "x-csrf-token": (await bob.call(`${a.url}/.mauth/me`)).body.csrf };
-  for (const [method, path] of [["POST", "logout"], ["POST", "connect"], ["POST", "consent/any"], ["DELETE", `consents/${id}`]]) {
+  for (const [method, path] of [
+    ["POST", "logout"],
+    ["POST", "connect"],
+    ["POST", "consent/any"],
+    ["DELETE", `consents/${id}`],
+  ]) {
     t.equal((await alice.call(`${a.url}/.mauth/${path}`, { method })).code, "csrf_failed", path);
     t.equal((await alice.call(`${a.url}/.mauth/${path}`, { method, headers })).code, "csrf_failed");
   }
-  t.equal((await bob.send(`${a.url}/.mauth/consents/${id}`, { method: "DELETE" })).code, "not_found", "nor can Bob revoke hers");
+  t.equal(
+    (await bob.send(`${a.url}/.mauth/consents/${id}`, { method: "DELETE" })).code,
+    "not_found",
+    "nor can Bob revoke hers",
+  );
   const { csrf } = (await alice.call(`${a.url}/.mauth/me`)).body;
-  t.equal((await alice.call(`${a.url}/.mauth/logout`, { form: { csrf } })).status, 303, "it may come as a form field");
+  t.equal(
+    (await alice.call(`${a.url}/.mauth/logout`, { form: { csrf } })).status,
+    303,
+    "it may come as a form field",
+  );
   t.equal((await own()).code, "login_required");
 });
 
@@ -119,7 +166,9 @@ t.test("after a logout the old cookie is dead, and the next login asks for her p
 });
 
 t.test("only her own browser resets the idle limit, and nothing resets the age limit", async (t) => {
-  const { a, advance, own, delegated } = await loggedIn(t, { session: { idle: "10m", max_age: "25m", token: "1h" } });
+  const { a, advance, own, delegated } = await loggedIn(t, {
+    session: { idle: "10m", max_age: "25m", token: "1h" },
+  });
   for (const _ of [1, 2, 3]) {
     advance(8 * MINUTE);
     t.equal((await own()).status, 200);
@@ -137,13 +186,19 @@ t.test("only her own browser resets the idle limit, and nothing resets the age l
 });
 
 t.test("the probe finds a provider session that ended without a word", async (t) => {
-  const { a, advance, provider, own, delegated } = await loggedIn(t, { provider: { backchannel: false, rotateRefreshTokens: true } });
+  const { a, advance, provider, own, delegated } = await loggedIn(t, {
+    provider: { backchannel: false, rotateRefreshTokens: true },
+  });
   let grants = 0;
   provider.provider.on("grant.success", () => grants++);
   for (const round of [1, 2]) {
     advance(MINUTE);
     const answers = await Promise.all(Array.from({ length: 20 }, delegated));
-    t.same([answers.every(({ status }) => status === 200), grants], [true, round], "one probe serves them all");
+    t.same(
+      [answers.every(({ status }) => status === 200), grants],
+      [true, round],
+      "one probe serves them all",
+    );
   }
   await provider.endSessions("alice");
   t.equal((await delegated()).status, 200, "until the next probe is due");
@@ -179,10 +234,18 @@ t.test("an ID token, or anything unsigned, is no logout token", async (t) => {
   await phone.login(a);
   const idToken = new URL((await phone.logout(a)).location).searchParams.get("id_token_hint");
   const events = { "http://schemas.openid.net/event/backchannel-logout": {} };
-  const claims = { ...JSON.parse(Buffer.from(idToken.split(".")[1], "base64url")), nonce: undefined, sid: undefined, jti: "1", events };
+  const claims = {
+    ...JSON.parse(Buffer.from(idToken.split(".")[1], "base64url")),
+    nonce: undefined,
+    sid: undefined,
+    jti: "1",
+    events,
+  };
   const unsigned = `${[{ alg: "none" }, claims].map((part) => Buffer.from(JSON.stringify(part)).toString("base64url")).join(".")}.`;
   for (const logout_token of [idToken, unsigned, "nonsense", ""]) {
-    t.has((await alice.call(`${a.url}/.mauth/backchannel-logout`, { form: { logout_token } })).body, { error: "invalid_request" });
+    t.has((await alice.call(`${a.url}/.mauth/backchannel-logout`, { form: { logout_token } })).body, {
+      error: "invalid_request",
+    });
   }
   t.equal((await own()).status, 200);
 });
@@ -191,5 +254,8 @@ t.test("a login with no usable user claim is refused", async (t) => {
   const accounts = { alice: { email: "alice@example.org", email_verified: false }, bob: {} };
   const { a } = await startWorld(t, { a: { oidc: { user_claim: "email" } } }, { provider: { accounts } });
   t.match((await new Device().login(a)).body, { code: "login_failed", detail: /not verified/ });
-  t.match((await new Device("bob").login(a)).body, { code: "login_failed", detail: /no usable "email" claim/ });
+  t.match((await new Device("bob").login(a)).body, {
+    code: "login_failed",
+    detail: /no usable "email" claim/,
+  });
 });

@@ -14,32 +14,62 @@ const clients = {
   other: { secret: OTHER.secret, redirect_uris: [redirect_uri] },
   keyed: { jwks: { keys: [await exportJWK(publicKey)] }, redirect_uris: [redirect_uri] },
 };
-const start = (t, store) => startWorld(t, appsOf({ "a/x": [], "a/v": ["b/x"], "b/x": [] }), { store, clients });
+const start = (t, store) =>
+  startWorld(t, appsOf({ "a/x": [], "a/v": ["b/x"], "b/x": [] }), { store, clients });
 const read = (app, token, item = "x") => call(`${app.url}/users/me/${item}`, { token });
 
 onBothStores(t, async (t, store) => {
   t.test("a stock client discovers, authorizes, reads, refreshes, introspects and revokes", async (t) => {
     const { a } = await start(t, store);
-    const ways = { tool: oauth.ClientSecretBasic(TOOL.secret), other: oauth.ClientSecretPost(OTHER.secret), keyed: oauth.PrivateKeyJwt(privateKey) };
+    const ways = {
+      tool: oauth.ClientSecretBasic(TOOL.secret),
+      other: oauth.ClientSecretPost(OTHER.secret),
+      keyed: oauth.PrivateKeyJwt(privateKey),
+    };
     for (const [id, way] of Object.entries(ways)) {
-      const client = await oauth.discovery(new URL(a.url), id, {}, way, { algorithm: "oauth2", execute: [oauth.allowInsecureRequests] });
+      const client = await oauth.discovery(new URL(a.url), id, {}, way, {
+        algorithm: "oauth2",
+        execute: [oauth.allowInsecureRequests],
+      });
       const pkceCodeVerifier = oauth.randomPKCECodeVerifier();
       const url = oauth.buildAuthorizationUrl(client, {
         redirect_uri,
         state: "s",
         code_challenge: await oauth.calculatePKCECodeChallenge(pkceCodeVerifier),
         code_challenge_method: "S256",
-        authorization_details: JSON.stringify([{ type: "mauth_item", identifier: "v", actions: ["read"], purpose: "To test" }]),
+        authorization_details: JSON.stringify([
+          { type: "mauth_item", identifier: "v", actions: ["read"], purpose: "To test" },
+        ]),
       });
       const alice = new Device();
       const back = await alice.follow(url.href, { answer: (par) => grantAll(par), stopAt: /\/cb\?/ });
-      const tokens = await oauth.authorizationCodeGrant(client, new URL(back.location), { pkceCodeVerifier, expectedState: "s" });
-      t.has(tokens, { scope: "v:read", authorization_details: [{ type: "mauth_item", identifier: "v", actions: ["read"] }] }, id);
-      t.equal((await read(a, tokens.access_token, "v")).body.from["b/x"].user, "alice", "the host walked on for it");
+      const tokens = await oauth.authorizationCodeGrant(client, new URL(back.location), {
+        pkceCodeVerifier,
+        expectedState: "s",
+      });
+      t.has(
+        tokens,
+        {
+          scope: "v:read",
+          authorization_details: [{ type: "mauth_item", identifier: "v", actions: ["read"] }],
+        },
+        id,
+      );
+      t.equal(
+        (await read(a, tokens.access_token, "v")).body.from["b/x"].user,
+        "alice",
+        "the host walked on for it",
+      );
 
       const { access_token } = await oauth.refreshTokenGrant(client, tokens.refresh_token);
       const { active, leases } = await oauth.tokenIntrospection(client, access_token);
-      t.ok(active && leases.length === 1 && leases[0].item === "v" && leases[0].expires_in > 0 && leases[0].expires_in <= 30);
+      t.ok(
+        active &&
+          leases.length === 1 &&
+          leases[0].item === "v" &&
+          leases[0].expires_in > 0 &&
+          leases[0].expires_in <= 30,
+      );
       await oauth.tokenRevocation(client, tokens.refresh_token);
       await refuses(t, a, () => read(a, access_token, "v"), 403, "consent_revoked");
       t.same(await oauth.tokenIntrospection(client, access_token), { active: false });
@@ -50,7 +80,11 @@ onBothStores(t, async (t, store) => {
   t.test("a replayed code opens nothing, and closes what its first use opened", async (t) => {
     const { a } = await start(t, store);
     const { redeem } = await authorize(new Device(), a, { scope: "x:read" });
-    t.equal((await asClient(a, "token", redeem, OTHER)).body.error, "invalid_grant", "another client cannot use or burn it");
+    t.equal(
+      (await asClient(a, "token", redeem, OTHER)).body.error,
+      "invalid_grant",
+      "another client cannot use or burn it",
+    );
     const { access_token } = (await asClient(a, "token", redeem)).body;
     t.equal((await read(a, access_token)).status, 200);
     t.has(await asClient(a, "token", redeem), { status: 400, body: { error: "invalid_grant" } });
@@ -66,25 +100,44 @@ t.test("a stolen delegation token, and a token for another host, open nothing", 
   const refresh = { grant_type: "refresh_token", refresh_token };
   await refuses(t, a, () => read(a, refresh_token), 401, "invalid_token");
   await refuses(t, b, () => read(b, access_token), 401, "invalid_token");
-  t.has(await call(`${a.url}/.mauth/token`, { form: { ...refresh, client_id: "tool" } }), { status: 401, body: { error: "invalid_client" } });
+  t.has(await call(`${a.url}/.mauth/token`, { form: { ...refresh, client_id: "tool" } }), {
+    status: 401,
+    body: { error: "invalid_client" },
+  });
   t.equal((await asClient(a, "token", refresh, OTHER)).body.error, "invalid_grant");
   t.equal((await asClient(b, "token", refresh)).body.error, "invalid_grant");
-  t.equal((await asClient(a, "token", { ...refresh, refresh_token: access_token })).body.error, "invalid_grant");
+  t.equal(
+    (await asClient(a, "token", { ...refresh, refresh_token: access_token })).body.error,
+    "invalid_grant",
+  );
   t.same((await asClient(a, "introspect", { token: access_token }, OTHER)).body, { active: false });
   t.equal((await asClient(a, "revoke", { token: refresh_token }, OTHER)).status, 400);
   t.equal((await asClient(a, "revoke", { token: "unknown" })).status, 200);
 
   t.equal((await read(a, access_token)).status, 200);
-  await refuses(t, a, () => read(a, a.seen[0].headers["x-mauth-assertion"]), 401, "invalid_token", "nor is an app's assertion a token");
+  await refuses(
+    t,
+    a,
+    () => read(a, a.seen[0].headers["x-mauth-assertion"]),
+    401,
+    "invalid_token",
+    "nor is an app's assertion a token",
+  );
   await alice.logout(a);
   await alice.login(a);
-  t.equal((await asClient(a, "token", refresh)).body.error, "invalid_grant", "it refreshes only its own edge");
+  t.equal(
+    (await asClient(a, "token", refresh)).body.error,
+    "invalid_grant",
+    "it refreshes only its own edge",
+  );
 });
 
 t.test("a requester learns nothing of who she is at the host", async (t) => {
   const { a } = await start(t);
   const alice = new Device();
-  const tokenOf = async (client) => (await asClient(a, "token", (await authorize(alice, a, { scope: "x:read", client })).redeem, client)).body;
+  const tokenOf = async (client) =>
+    (await asClient(a, "token", (await authorize(alice, a, { scope: "x:read", client })).redeem, client))
+      .body;
   const [first, again, other] = [await tokenOf(TOOL), await tokenOf(TOOL), await tokenOf(OTHER)];
   t.notMatch(JSON.stringify([first, decodeJwt(first.access_token)]), /alice/);
   t.equal(first.sub, again.sub);
@@ -94,14 +147,23 @@ t.test("a requester learns nothing of who she is at the host", async (t) => {
 t.test("a code needs its verifier, its redirect URI and haste", async (t) => {
   const { a, advance } = await start(t);
   const alice = new Device();
-  for (const change of [{ code_verifier: "x".repeat(43) }, { code_verifier: "" }, { redirect_uri: `${redirect_uri}2` }, undefined]) {
+  for (const change of [
+    { code_verifier: "x".repeat(43) },
+    { code_verifier: "" },
+    { redirect_uri: `${redirect_uri}2` },
+    undefined,
+  ]) {
     const { redeem } = await authorize(alice, a, { scope: "x:read" });
     if (!change) advance(60_000);
     t.equal((await asClient(a, "token", { ...redeem, ...change })).body.error, "invalid_grant");
   }
   const { redeem } = await authorize(alice, a, { scope: "x:read" });
   await alice.revoke(a, "tool");
-  t.equal((await asClient(a, "token", redeem)).body.error, "invalid_grant", "and a consent that still stands");
+  t.equal(
+    (await asClient(a, "token", redeem)).body.error,
+    "invalid_grant",
+    "and a consent that still stands",
+  );
   t.equal((await asClient(a, "token", { grant_type: "password" })).body.error, "unsupported_grant_type");
 });
 
@@ -122,9 +184,17 @@ t.test("an authorization is checked before she sees it", async (t) => {
     [{ scope: "v:read", prompt: "none" }, "consent_required"],
   ];
   for (const [query, error] of cases) {
-    t.has((await authorize(alice, a, { scope: "x:read", ...query })).callback, { error, state: "s1", iss: a.url }, error);
+    t.has(
+      (await authorize(alice, a, { scope: "x:read", ...query })).callback,
+      { error, state: "s1", iss: a.url },
+      error,
+    );
   }
-  for (const query of [{ client_id: "nobody" }, { redirect_uri: `${redirect_uri}/` }, { redirect_uri: undefined }]) {
+  for (const query of [
+    { client_id: "nobody" },
+    { redirect_uri: `${redirect_uri}/` },
+    { redirect_uri: undefined },
+  ]) {
     const { response } = await authorize(alice, a, { scope: "x:read", ...query });
     t.same([response.status, response.location], [400, undefined], "an unsound address gets no redirect");
   }
@@ -133,20 +203,44 @@ t.test("an authorization is checked before she sees it", async (t) => {
 t.test("a client assertion has one audience, an end and one use", async (t) => {
   const { a, b } = await start(t);
   const sign = ({ typ, ...claims } = {}) =>
-    new SignJWT({ iss: "keyed", sub: "keyed", aud: a.url, jti: randomUUID(), exp: Math.floor(Date.now() / 1000) + 60, ...claims })
+    new SignJWT({
+      iss: "keyed",
+      sub: "keyed",
+      aud: a.url,
+      jti: randomUUID(),
+      exp: Math.floor(Date.now() / 1000) + 60,
+      ...claims,
+    })
       .setProtectedHeader({ alg: "ES256", typ })
       .sign(privateKey);
   const statusOf = async (assertion) => {
-    const form = { token: "t", client_assertion_type: "urn:ietf:params:oauth:client-assertion-type:jwt-bearer", client_assertion: await assertion };
+    const form = {
+      token: "t",
+      client_assertion_type: "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",
+      client_assertion: await assertion,
+    };
     return (await call(`${a.url}/.mauth/introspect`, { form })).status;
   };
   const once = await sign();
   t.same([await statusOf(once), await statusOf(once)], [200, 401]);
   t.equal(await statusOf(sign({ aud: `${a.url}/.mauth/token` })), 200);
-  const bad = [{ aud: [a.url, b.url] }, { aud: b.url }, { jti: undefined }, { exp: undefined }, { exp: 1 }, { exp: 4e9 }, { sub: "tool" }, { typ: "at+jwt" }];
-  for (const claims of [...bad, { iss: "b", sub: "b", typ: "client-authentication+jwt" }]) t.equal(await statusOf(sign(claims)), 401, Object.keys(claims).join());
+  const bad = [
+    { aud: [a.url, b.url] },
+    { aud: b.url },
+    { jti: undefined },
+    { exp: undefined },
+    { exp: 1 },
+    { exp: 4e9 },
+    { sub: "tool" },
+    { typ: "at+jwt" },
+  ];
+  for (const claims of [...bad, { iss: "b", sub: "b", typ: "client-authentication+jwt" }])
+    t.equal(await statusOf(sign(claims)), 401, Object.keys(claims).join());
   const asPeer = (typ) => b.sidecar.services.keys.sign(typ, { iss: "b", sub: "b", aud: a.url }, 60_000);
-  t.same([await statusOf(asPeer("client-authentication+jwt")), await statusOf(asPeer("mauth-notice+jwt"))], [200, 401]);
+  t.same(
+    [await statusOf(asPeer("client-authentication+jwt")), await statusOf(asPeer("mauth-notice+jwt"))],
+    [200, 401],
+  );
 });
 
 t.test("a bad consent is refused with its cause, and she may answer again", async (t) => {
@@ -163,18 +257,32 @@ t.test("a bad consent is refused with its cause, and she may answer again", asyn
     [{ grants: [{ ...grant, records: { ids: ["1"] } }] }, /no choice of records by id/],
     [{ grants: [{ ...grant, records: { to: "2026-01-01" } }] }, /no choice of records by date/],
   ];
-  for (const [json, detail] of bad) t.match((await alice.send(response.url, { json })).body, { code: "invalid_consent", detail });
+  for (const [json, detail] of bad)
+    t.match((await alice.send(response.url, { json })).body, { code: "invalid_consent", detail });
   const headers = { "content-type": "application/xml" };
-  t.equal((await alice.send(response.url, { headers, body: '<!DOCTYPE c [<!ENTITY e "x">]><consent/>' })).code, "invalid_consent");
+  t.equal(
+    (await alice.send(response.url, { headers, body: '<!DOCTYPE c [<!ENTITY e "x">]><consent/>' })).code,
+    "invalid_consent",
+  );
   const announced = { ...headers, "content-length": "3000000" };
   t.equal((await alice.send(response.url, { headers: announced })).code, "too_large");
   t.same(await alice.consents(a), []);
 
   await phone.login(a);
-  t.equal((await phone.send(response.url, { json: { grants: [grant] } })).code, "walk_expired", "only the login that was asked answers");
-  const body = Buffer.from('\ufeff<consent><grant item="x" max_uses="3"><right>read</right></grant></consent>', "utf16le");
+  t.equal(
+    (await phone.send(response.url, { json: { grants: [grant] } })).code,
+    "walk_expired",
+    "only the login that was asked answers",
+  );
+  const body = Buffer.from(
+    '\ufeff<consent><grant item="x" max_uses="3"><right>read</right></grant></consent>',
+    "utf16le",
+  );
   t.match(await alice.send(response.url, { headers, body }), { status: 303, location: /code=/ });
   t.equal((await alice.send(response.url, { json: { grants: [grant] } })).code, "walk_expired");
   const listed = await alice.call(`${a.url}/.mauth/consents`, { headers: { accept: "application/xml" } });
-  t.match(listed.text, /<consent id="[\w-]+" requester="tool"><grant item="x"[^>]* max_uses="3"><right>read<\/right>/);
+  t.match(
+    listed.text,
+    /<consent id="[\w-]+" requester="tool"><grant item="x"[^>]* max_uses="3"><right>read<\/right>/,
+  );
 });

@@ -8,7 +8,14 @@ const LEASE = 30_000;
 
 /** a/top -> b/mid -> b/inner -> c/leaf, and beside it a/other -> b/plain. She has connected and read both. */
 async function connected(t, store, answer) {
-  const apps = appsOf({ "a/top": ["b/mid"], "a/other": ["b/plain"], "b/mid": ["inner"], "b/inner": ["c/leaf"], "b/plain": [], "c/leaf": [] });
+  const apps = appsOf({
+    "a/top": ["b/mid"],
+    "a/other": ["b/plain"],
+    "b/mid": ["inner"],
+    "b/inner": ["c/leaf"],
+    "b/plain": [],
+    "c/leaf": [],
+  });
   apps.b.wire = apps.c.wire = true;
   const world = await startWorld(t, apps, { store });
   const alice = new Device();
@@ -19,15 +26,26 @@ async function connected(t, store, answer) {
   return { ...world, alice, top };
 }
 
-const loseNotices = (request, pass, response) => (request.url === "/.mauth/notice" ? response.destroy() : pass());
+const loseNotices = (request, pass, response) =>
+  request.url === "/.mauth/notice" ? response.destroy() : pass();
 const CHAIN = ["a/top", "b/mid", "b/inner", "c/leaf"];
 
 onBothStores(t, async (t, store) => {
   t.test("revoking at a leaf refuses at the top at once, and she can consent again", async (t) => {
     const { a, b, c, alice, top } = await connected(t, store);
     t.equal((await alice.revoke(c, "b")).status, 204);
-    t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, { chain: CHAIN, reason: "consent_revoked" });
-    await refuses(t, b, () => alice.read(b, "mid", "?cached"), 403, "dependency_unavailable", "so does the app between");
+    t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, {
+      chain: CHAIN,
+      reason: "consent_revoked",
+    });
+    await refuses(
+      t,
+      b,
+      () => alice.read(b, "mid", "?cached"),
+      403,
+      "dependency_unavailable",
+      "so does the app between",
+    );
     t.equal((await alice.read(a, "other")).status, 200, "unrelated items go on");
 
     alice.clicks = [];
@@ -87,7 +105,8 @@ t.test("an answer that a notice overtook is discarded", async (t) => {
   advance(LEASE);
   const held = [];
   const hold = () => new Promise((release) => held.push(release));
-  c.intercept = (request, pass) => pass(request.url === "/.mauth/introspect" && held.length === 0 ? hold : undefined);
+  c.intercept = (request, pass) =>
+    pass(request.url === "/.mauth/introspect" && held.length === 0 ? hold : undefined);
   const slow = top();
   await until(() => held[0]);
   await alice.revoke(c, "b");
@@ -97,32 +116,47 @@ t.test("an answer that a notice overtook is discarded", async (t) => {
 });
 
 t.test("no lease outlasts the grant that it rests on", async (t) => {
-  const expiring = (par, host, world) => grantAll(par, host === "c" ? { expires_at: new Date(world.now() + 20_000).toISOString() } : {});
+  const expiring = (par, host, world) =>
+    grantAll(par, host === "c" ? { expires_at: new Date(world.now() + 20_000).toISOString() } : {});
   const { a, alice, top, advance } = await connected(t, "folder", expiring);
   advance(20_000);
-  t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, { chain: CHAIN, reason: "consent_expired" });
+  t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, {
+    chain: CHAIN,
+    reason: "consent_expired",
+  });
   alice.clicks = [];
   await alice.connect(a);
   t.same(alice.clicks, ["c<-b"], "an expired grant counts as unanswered");
 });
 
 t.test("a grant's last use is served, and then the top hears that it is spent", async (t) => {
-  const { a, alice, top } = await connected(t, "folder", (par, host) => grantAll(par, host === "c" ? { max_uses: 1 } : {}));
+  const { a, alice, top } = await connected(t, "folder", (par, host) =>
+    grantAll(par, host === "c" ? { max_uses: 1 } : {}),
+  );
   t.equal((await alice.read(a, "top")).status, 200);
-  t.has((await until(async () => (await top()).body.code && top())).body, { chain: CHAIN, reason: "use_limit_reached" });
+  t.has((await until(async () => (await top()).body.code && top())).body, {
+    chain: CHAIN,
+    reason: "use_limit_reached",
+  });
   await alice.connect(a);
   t.equal((await alice.read(a, "top")).status, 200, "a new answer counts from zero");
 });
 
-t.test("no lease, no release: a host that is down closes its items after one lease, until it is back", async (t) => {
-  const { a, c, top, advance } = await connected(t);
-  await c.stop();
-  t.equal((await top()).status, 200);
-  advance(LEASE);
-  t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, { chain: CHAIN, reason: "unreachable" });
-  await c.start();
-  t.equal((await top()).status, 200);
-});
+t.test(
+  "no lease, no release: a host that is down closes its items after one lease, until it is back",
+  async (t) => {
+    const { a, c, top, advance } = await connected(t);
+    await c.stop();
+    t.equal((await top()).status, 200);
+    advance(LEASE);
+    t.has((await refuses(t, a, top, 403, "dependency_unavailable")).body, {
+      chain: CHAIN,
+      reason: "unreachable",
+    });
+    await c.start();
+    t.equal((await top()).status, 200);
+  },
+);
 
 t.test("session tokens are renewed behind the app's back", async (t) => {
   const { a, alice, advance } = await connected(t);
@@ -145,8 +179,10 @@ t.test("logging out at a requester closes its edge at the host too", async (t) =
 
 t.test("only a host's signed notice is taken", async (t) => {
   const { a, b, c } = await connected(t);
-  const sign = (app, typ, claims) => app.sidecar.services.keys.sign(typ, { iss: "b", aud: a.url, session: "s", ...claims }, 60_000);
-  const statusOf = async (notice) => (await call(`${a.url}/.mauth/notice`, { form: { notice: await notice } })).status;
+  const sign = (app, typ, claims) =>
+    app.sidecar.services.keys.sign(typ, { iss: "b", aud: a.url, session: "s", ...claims }, 60_000);
+  const statusOf = async (notice) =>
+    (await call(`${a.url}/.mauth/notice`, { form: { notice: await notice } })).status;
   t.equal(await statusOf(sign(b, "mauth-notice+jwt")), 204);
   t.equal(await statusOf(sign(c, "mauth-notice+jwt")), 400, "another peer's key");
   t.equal(await statusOf(sign(b, "mauth-session+jwt")), 400, "another kind of JWT");
