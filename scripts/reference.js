@@ -1,7 +1,9 @@
-// Writes config.schema.json and docs/config.md from the config's schema. Build first.
+// Writes the reference pages and config.schema.json from the config's schema and the refusal table. Build first.
 import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { configJsonSchema } from "#sidecar/config/schema";
+import { refusals } from "#sidecar/gate/refusal";
+import { BREAK_REASONS } from "#sidecar/requester/breaks";
 
 const INTRODUCTION = `# Config reference
 
@@ -65,6 +67,45 @@ function row({ key, schema, required }) {
   return `| \`${key}\` | ${kinds} | ${required ? "required" : fallback} | ${schema.description} |`;
 }
 
+function refusalsPage() {
+  const codes = Object.entries(refusals).map(
+    ([code, { status, cause, remedy }]) =>
+      `| ${code === "upstream_error" ? "the app's" : status} | \`${code}\` | ${cause} | ${remedy} |`,
+  );
+  const reasons = Object.entries(BREAK_REASONS).map(([reason, words]) => `| \`${reason}\` | ${words} |`);
+  return `# Refusals
+
+<!-- Generated from sidecar/gate/refusal.ts: npm run build && node scripts/reference.js -->
+
+A refusal is an RFC 9457 problem document, in JSON or XML as \`Accept\` asks, or a page for a browser. Branch on
+\`code\`, which is also in the \`X-Mauth-Refusal\` header: an app cannot send that header, so it tells the sidecar's
+answers from the app's. The OAuth endpoints answer with OAuth's errors instead.
+
+Where several codes apply to a data request, the first in this table wins.
+
+| Status | Code | Cause | Remedy |
+|---|---|---|---|
+${codes.join("\n")}
+
+## A broken chain
+
+\`\`\`json
+{
+  "code": "dependency_unavailable",
+  "chain": ["financial/tax_rebate", "mintoo/tax_returns", "mintoo/payment_record", "mybank/bank_statement"],
+  "reason": "consent_revoked",
+  "link": "https://financial.example/.mauth/connect?item=tax_rebate&right=read"
+}
+\`\`\`
+
+\`chain\` runs from the requested item to the broken one. Only the owner gets \`link\`, the page where she can mend it.
+
+| \`reason\` | The chain's last item |
+|---|---|
+${reasons.join("\n")}
+`;
+}
+
 /** The text of each generated file, by its path in the project. */
 export function referenceFiles() {
   const schema = configJsonSchema();
@@ -76,6 +117,7 @@ export function referenceFiles() {
   return {
     "config.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
     "docs/config.md": `${INTRODUCTION}\n${table.join("\n")}\n`,
+    "docs/refusals.md": refusalsPage(),
   };
 }
 
