@@ -72,7 +72,8 @@ export async function judge(
   trail?: Trail,
 ): Promise<Permit> {
   const { request, caller, target, state } = given;
-  const { place } = target;
+  const { place, destination } = target;
+  if (destination) await judge(services, { ...given, target: destination.target }, body, trail);
   const write = body && "paths" in body ? body : undefined;
   const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : place.module;
   const module = await services.modules.load(ref);

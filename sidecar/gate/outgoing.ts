@@ -9,6 +9,7 @@ import { foldHeaderName, hasBody, headerText, passOn, withoutMauthCookies } from
 import { bodyTimeoutFor } from "../proxy/upstream.js";
 import type { Services } from "../services.js";
 import type { Permit } from "./decide.js";
+import { destinationFor } from "./destination.js";
 import { isMauthToken } from "./identify.js";
 import { isReading } from "./write.js";
 
@@ -124,6 +125,7 @@ export class Outgoings {
 
     const headers = passOn(request, (name, value) => {
       if (isReserved(config, name)) return undefined;
+      if (name === "destination" && target.destination) return undefined;
       if (plan && (delegated ? !HARMLESS.test(name) : AROUND_THE_BODY.test(name))) return undefined;
       if (FORWARDING.test(name))
         return trusted && !/^x-forwarded-(for|host|proto)$/.test(name) ? value : undefined;
@@ -134,6 +136,8 @@ export class Outgoings {
       baggage.push(withoutContext(value) ?? "");
       return undefined;
     });
+    if (target.destination)
+      headers.push("Destination", destinationFor(target.destination, permit.state.login?.user));
     if (write?.contentType) headers.push("Content-Type", write.contentType);
     if (plan) headers.push("Accept-Encoding", "identity");
     if (target.place.egress.length === 0) baggage.shift();

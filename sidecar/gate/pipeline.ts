@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Services } from "../services.js";
 import { decide } from "./decide.js";
+import { withDestination } from "./destination.js";
 import { forwarder } from "./forward.js";
 import { identifier } from "./identify.js";
 import { narrow, send } from "./narrow.js";
@@ -22,7 +23,7 @@ export function pipeline(
     const progress: Progress = { startedAt: performance.now() };
     try {
       const caller = await identify(request.headers);
-      const target = matchRoute(method, originalUrl);
+      const target = withDestination(matchRoute(method, originalUrl), request, matchRoute);
       progress.target = target;
       // Never cached: a revocation must bind every replica at once.
       const state = await loadState(services, caller, target);

@@ -5,6 +5,7 @@ import { fillIn, ME } from "../routes/fill.js";
 import type { Route } from "../routes/route.js";
 import { type Match, RouteTable } from "../routes/table.js";
 import type { Services } from "../services.js";
+import type { Destination } from "./destination.js";
 import { type ModuleRef, moduleFor } from "./modules.js";
 
 /** What is fixed for every request to one right, or one kind of route. */
@@ -36,6 +37,7 @@ export interface Target {
   readonly me: boolean;
   /** The value of the route's `records.param`. */
   readonly record: string | undefined;
+  readonly destination?: Destination;
 }
 
 /** The second stage. */
