@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { causeOf } from "../log.js";
 import { compileCommand } from "./compile.js";
+import { explainCommand } from "./explain.js";
 import { graphCommand } from "./graph.js";
 import { policyCommand } from "./policy.js";
 import { serveCommand } from "./serve.js";
@@ -20,7 +21,14 @@ const demo = new Command("demo")
   .allowExcessArguments()
   .action(() => import(new URL("../../examples/tax/main.js", import.meta.url).href));
 
-for (const command of [demo, serveCommand(), graphCommand(), compileCommand(), policyCommand()])
+for (const command of [
+  demo,
+  serveCommand(),
+  graphCommand(),
+  compileCommand(),
+  explainCommand(),
+  policyCommand(),
+])
   program.addCommand(command);
 
 const throwOnExit = (command: Command): void =>

@@ -38,6 +38,13 @@ const LeaseBook = z.object({
   /** Changes with each notice, so that an answer to a question sent before it is discarded. */
   epoch: z.string(),
   leases: z.record(z.string(), z.object({ until: z.number(), renew_at: z.number() })),
+  /** Why the host last refused a lease, and since when. Only `mauth explain` reads it: a request asks again. */
+  refusals: z
+    .record(
+      z.string(),
+      z.object({ reason: z.string(), below: z.array(z.string()).readonly().optional(), at: z.number() }),
+    )
+    .optional(),
   ends_at: z.number(),
 });
 export type LeaseBook = z.infer<typeof LeaseBook>;

@@ -173,13 +173,22 @@ async function renewLease(services: Services, login: Holder, need: Need, depth: 
       // The notice was lost. Those who rely on this app can still be told now.
       const stands = answer.reason !== "unreachable" && (book.leases[scope]?.until ?? 0) > clock();
       if (stands) await dropLeases(services, login, need.peer, [need.item]);
+      const [{ reason, below }, noted] = [answer, book.refusals?.[scope]];
+      if (noted?.reason !== reason || `${noted.below}` !== `${below}`) {
+        await records.transact(partition, async (tx) => {
+          const current = await tx.get(bookRef);
+          const refusals = { ...current?.refusals, [scope]: { reason, below, at: askedAt } };
+          if (current) tx.put(bookRef, { ...current, refusals });
+        });
+      }
       return answer;
     }
     const lease = { until: askedAt + answer, renew_at: askedAt + Math.max(answer / 2, 200) };
     const kept = await records.transact(partition, async (tx) => {
       const current = await tx.get(bookRef);
       if (current?.epoch !== book.epoch) return false;
-      tx.put(bookRef, { ...current, leases: { ...current.leases, [scope]: lease } });
+      const { [scope]: _, ...refusals } = current.refusals ?? {};
+      tx.put(bookRef, { ...current, refusals, leases: { ...current.leases, [scope]: lease } });
       return true;
     });
     if (kept && lease.until > clock()) return lease.until;

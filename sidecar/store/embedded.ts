@@ -3,7 +3,8 @@
 //   j/<namespace>/<partition>             `<expiry>:<the number of the journal's next entry>`
 //   j/<namespace>/<partition>/<number>    a journal entry
 //   x/<expiry>/<a key above>              nothing: it leads the sweep to what has expired
-import { mkdirSync } from "node:fs";
+import { accessSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { open, type RootDatabase } from "lmdb";
 import { keyPart, wholeTtl, withDeadline, writesOf } from "./limits.js";
 import { type Change, type Store, type StoreOptions, StoreUnavailable } from "./store.js";
@@ -28,10 +29,12 @@ function live(stored: string | undefined): string | undefined {
 export function openEmbedded(path: string, options: StoreOptions): Store {
   const namespace = keyPart(options.namespace);
   try {
-    mkdirSync(path, { recursive: true, mode: 0o700 });
+    if (options.readOnly) accessSync(join(path, "data.mdb"));
+    else mkdirSync(path, { recursive: true, mode: 0o700 });
     const settings = {
       encoding: "string",
       noSubdir: false,
+      readOnly: options.readOnly ?? false,
       permissionsMode: 0o600,
       // Otherwise a commit resolves before it is on the disk.
       overlappingSync: false,
@@ -207,6 +210,7 @@ class EmbeddedStore implements Store {
   }
 
   private async sweep() {
+    if (this.options.readOnly) return;
     const due = () => [
       ...this.db.getKeys({ start: "x/", end: expiryKey(Date.now(), ""), limit: SWEEP_BATCH }),
     ];

@@ -33,6 +33,8 @@ export interface Store {
 export interface StoreOptions {
   /** The app's id. Apps that share a folder or a Redis do not see each other's partitions. */
   readonly namespace: string;
+  /** A folder is then neither made nor swept, and refuses every write. */
+  readonly readOnly?: boolean;
   /** Hears of trouble that no call reports: a lost connection, a silent replica, a failed sweep. */
   onError?(error: Error): void;
 }

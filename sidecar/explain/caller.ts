@@ -1,0 +1,47 @@
+import type { Caller } from "../gate/identify.js";
+import { consents } from "../host/consents.js";
+import { edges } from "../host/edges.js";
+import { isLive, logins, partitionOf } from "../login/logins.js";
+import type { Onlooker } from "./onlooker.js";
+import type { Question } from "./question.js";
+
+/** Names no record. */
+const NONE = "none";
+
+/** The caller that a question stands for: with the login and edge that its log line names, else with the best. */
+export async function callerOf(
+  { services, notes }: Onlooker,
+  { user, requester, logged }: Question,
+): Promise<Caller> {
+  const { records } = services;
+  if (logged?.code === "invalid_token") {
+    notes.push("A token is never logged, so why it was not valid cannot be looked into.");
+    return { kind: "invalid" };
+  }
+  if (user === null && requester === null) return { kind: "nobody", bearer: false };
+  const partition = partitionOf(user ?? "");
+  const isNamed = (id: string, prefix: string | undefined): boolean => id.startsWith(prefix ?? "");
+  const candidates = (await records.list(logins, partition))
+    .filter(({ id }) => isNamed(id, logged?.login))
+    .sort((a, b) => Number(isLive(services, b)) - Number(isLive(services, a)) || b.seen_at - a.seen_at);
+  if (candidates.length === 0) {
+    notes.push(logged ? "That login is no longer in the store." : "The store holds no login of this user.");
+  }
+  if (requester === null) {
+    if (candidates.length > 1)
+      notes.push(`She has ${candidates.length} logins. This is for the one last used.`);
+    return { kind: "owner", partition, id: candidates[0]?.id ?? NONE };
+  }
+
+  const stored = await records.get(consents.at(partition, requester));
+  const consent = stored && isNamed(stored.id, logged?.consent) ? stored.id : NONE;
+  if (!stored) notes.push(`The store holds no consent to ${requester}: none was given, or it was revoked.`);
+  else if (consent === NONE) notes.push("That consent was revoked. She has since given another.");
+  const open = (await records.list(edges, partition)).filter(
+    (edge) => edge.consent === consent && isNamed(edge.id, logged?.edge),
+  );
+  if (open.length > 1) notes.push(`${requester} has ${open.length} edges. This is for her login last used.`);
+  const [edge] = candidates.flatMap(({ id }) => open.filter(({ login }) => login === id));
+  const login = edge?.login ?? candidates[0]?.id ?? NONE;
+  return { kind: "requester", pass: { partition, requester, consent, login, edge: edge?.id ?? NONE } };
+}

@@ -1,0 +1,145 @@
+import type { IncomingMessage } from "node:http";
+import { Readable } from "node:stream";
+import type { Config } from "../config/config.js";
+import { type Case, inspectsBody, judge } from "../gate/decide.js";
+import { reasonsOf, shadowOf } from "../gate/decision-log.js";
+import { Refusal } from "../gate/refusal.js";
+import { loadState, type State } from "../gate/state.js";
+import { routeMatcher, type Target } from "../gate/target.js";
+import { narrowingOf, type Trail } from "../gate/trail.js";
+import { readWrite, type Write } from "../gate/write.js";
+import { callerOf } from "./caller.js";
+import { edgeOutcomes } from "./graph.js";
+import { type Onlooker, openOnlooker } from "./onlooker.js";
+import { type Question, QuestionError } from "./question.js";
+import { ruleOutcomes } from "./rules.js";
+
+/** What `mauth explain --json` prints. */
+export type Explanation = Awaited<ReturnType<typeof describe>>;
+
+interface Replay extends Trail {
+  target?: Target;
+  state?: State;
+  refusal?: Refusal;
+}
+
+/** Decides a request with the gate's own stages, against the live store, and changes nothing. */
+export async function explain(config: Config, question: Question): Promise<Explanation> {
+  const { requester, logged } = question;
+  if (logged && logged.app !== config.app.id)
+    throw new QuestionError(`the line is from ${logged.app}, and this is the config of ${config.app.id}`);
+  if (!logged && requester !== null && !config.peers.has(requester) && !config.clients.has(requester)) {
+    const known = [...config.peers.keys(), ...config.clients.keys()].join(", ") || "none";
+    throw new QuestionError(`${requester} is no peer or client of this config, which has: ${known}`);
+  }
+  const onlooker = await openOnlooker(config, question);
+  try {
+    return await describe(onlooker, question, await replay(onlooker, question));
+  } finally {
+    await onlooker.close();
+  }
+}
+
+async function replay(onlooker: Onlooker, question: Question): Promise<Replay> {
+  const { services, notes } = onlooker;
+  const found: Replay = {};
+  try {
+    const target = routeMatcher(services)(question.method, question.url);
+    found.target = target;
+    // Manifests are public, and the sidecar keeps them only in its memory.
+    await services.catalogue.resolve(target.place.needs);
+    for (const need of target.place.needs) {
+      if (services.catalogue.atlas.standingOf(need).kind === "unknown")
+        notes.push(`The manifests behind ${need.key} could not be fetched, so the graph is cut short.`);
+    }
+    const caller = await callerOf(onlooker, question);
+    const state = await loadState(services, caller, target);
+    found.state = state;
+    const given = { request: requestOf(question), caller, target, state };
+    await judge(services, given, await bodyOf(onlooker, question, given), found);
+  } catch (error) {
+    // That `opa` is missing here says nothing of the request.
+    if (!(error instanceof Refusal) || error.code === "policy_unavailable") throw error;
+    found.refusal = error;
+  }
+  return found;
+}
+
+function requestOf({ method, url, headers, ip, body }: Question): IncomingMessage {
+  const bytes = Buffer.from(body ?? "");
+  const described =
+    body === undefined ? {} : { "content-type": "application/json", "content-length": `${bytes.length}` };
+  const head = { method, url, headers: { ...described, ...headers }, socket: { remoteAddress: ip } };
+  return Object.assign(Readable.from([bytes]), head) as unknown as IncomingMessage;
+}
+
+async function bodyOf(
+  { services, assumes }: Onlooker,
+  { body, logged }: Question,
+  given: Case,
+): Promise<Write | undefined> {
+  if (!inspectsBody(given)) return undefined;
+  const write = await readWrite(services, given.request);
+  if (body !== undefined) return write;
+  if (logged?.writes) return { ...write, paths: logged.writes };
+  if (logged?.reasons.includes("field_not_granted")) return { unreadable: "it was not when it was sent" };
+  if (!logged) assumes.push("the body writes granted fields only (--data gives one)");
+  return write;
+}
+
+async function describe({ services, leases, assumes, notes }: Onlooker, question: Question, found: Replay) {
+  const { user, requester, method, url, logged } = question;
+  const { target, state, refusal, module, facts, site, shadow, plan } = found;
+  const { findings } = leases;
+  const unknown = findings.filter(({ state }) => state === "unknown").map(({ need }) => need);
+  // A line names every dependency that was broken, so the others were not.
+  if (!logged) assumes.push(...unknown.map((need) => `the host of ${need} grants a lease`));
+  const reasons = refusal ? reasonsOf(found, refusal) : [];
+  const policies = { module: found.hash ?? null, site: services.site?.hash ?? null };
+  if (logged) {
+    if (`${logged.reasons}` !== `${reasons}`)
+      notes.push(
+        "The replay ends otherwise than the log line. It reads the store and the config as they are now.",
+      );
+    if (logged.policies.module && logged.policies.module !== policies.module)
+      notes.push("Another module decides now: the grant, the config or the release has changed.");
+    if (logged.policies.site !== policies.site) notes.push("The site policy has changed since.");
+    if (site)
+      notes.push("Headers and query values are not logged. Give --header for a policy that reads one.");
+  }
+  const rules = module && facts ? await ruleOutcomes(module.shape, facts) : [];
+  return {
+    request: { user, requester, method, url, at: new Date(services.clock()).toISOString() },
+    verdict: refusal ? "deny" : "allow",
+    reasons,
+    detail: refusal?.toProblem().detail ?? null,
+    assumes: refusal || logged ? [] : assumes,
+    item: target?.place.item ?? null,
+    right: target?.place.right ?? null,
+    route: target?.route?.text ?? null,
+    policies,
+    rules: rules.map(({ holds, need, ...rule }) => ({
+      ...rule,
+      outcome: outcomeOf(holds, need, unknown, findings.length > 0),
+    })),
+    site: site ? { messages: site.deny, hide: site.hide, error: site.error } : null,
+    shadow: shadow ? shadowOf(shadow, site) : null,
+    graph: target && state ? edgeOutcomes(services, target, state, findings) : [],
+    dependencies: findings.map(({ need, state, reason, chain, detail }) => ({
+      need,
+      state,
+      reason,
+      chain,
+      detail,
+    })),
+    narrowing: plan ? narrowingOf(plan) : null,
+    notes,
+    logged: logged ?? null,
+  };
+}
+
+function outcomeOf(holds: boolean, need: string | undefined, unknown: readonly string[], looked: boolean) {
+  // The gate looks up no lease for a request that it refuses anyway.
+  if (need !== undefined && (!looked || unknown.includes(need))) return "unknown";
+  return holds ? "holds" : "fails";
+}

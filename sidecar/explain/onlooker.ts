@@ -1,0 +1,79 @@
+import { pino } from "pino";
+import { readLibrary } from "../../compiler/rego/library.js";
+import type { Config } from "../config/config.js";
+import { Modules } from "../gate/modules.js";
+import type { Login } from "../login/logins.js";
+import { Prober } from "../login/probe.js";
+import { Catalogue } from "../peers/catalogue.js";
+import { PeerClient } from "../peers/client.js";
+import { PolicyError } from "../policy/folder.js";
+import { foldersOf, type Role } from "../policy/follow.js";
+import { SitePolicy } from "../policy/site.js";
+import { TrustedProxies } from "../proxy/client.js";
+import type { Services } from "../services.js";
+import { openStore } from "../store/open.js";
+import { Records } from "../store/records.js";
+import type { Store } from "../store/store.js";
+import { StoredLeases } from "./leases.js";
+import type { Question } from "./question.js";
+
+/** The parts that deciding needs, in a form that can change nothing. */
+export interface Onlooker {
+  readonly services: Services;
+  readonly leases: StoredLeases;
+  /** What had to be taken for granted, since finding out would change something. */
+  readonly assumes: string[];
+  readonly notes: string[];
+  close(): Promise<void>;
+}
+
+/** A probe spends her refresh token, so the provider is not asked. */
+class IdleProber extends Prober {
+  constructor(private readonly assumes: string[]) {
+    super();
+  }
+
+  override async probe(_: Services, login: Login): Promise<Login> {
+    this.assumes.push("the provider, which is due to be asked, says that she is still logged in");
+    return login;
+  }
+}
+
+/** Opens the live store to look at. It holds no keys, so it can call no peer as this app, nor the provider. */
+export async function openOnlooker(config: Config, { at = Date.now(), logged }: Question): Promise<Onlooker> {
+  const assumes: string[] = [];
+  const notes: string[] = [];
+  const load = async (role: Role): Promise<SitePolicy | undefined> => {
+    const folder = foldersOf(config)[role];
+    try {
+      return folder === undefined ? undefined : await SitePolicy.load(folder);
+    } catch (error) {
+      if (!(error instanceof PolicyError)) throw error;
+      notes.push(...error.problems.map((problem) => `The ${role} policy does not load: ${problem}`));
+      if (role === "site") assumes.push("the last good site policy, which only the sidecar holds, agrees");
+      return undefined;
+    }
+  };
+  const [site, shadow] = await Promise.all([load("site"), load("shadow")]);
+  const clock = (): number => at;
+  const log = pino({ enabled: false });
+  const store = await openStore(config.store, { namespace: config.app.id, readOnly: true });
+  const peers = new PeerClient(config.peers, config.upstream.timeout);
+  const leases = new StoredLeases(logged);
+  const parts: Partial<Services> = {
+    ...{ config, clock, log, site, shadow, leases },
+    records: new Records(withoutWrites(store), clock),
+    catalogue: new Catalogue(config, peers, clock, log),
+    modules: new Modules(readLibrary()),
+    prober: new IdleProber(assumes),
+    proxies: new TrustedProxies([]),
+  };
+  const close = async (): Promise<void> => void (await Promise.all([peers.close(), store.close()]));
+  return { services: parts as Services, leases, assumes, notes, close };
+}
+
+/** Redis has no way to open a connection for reading only, so the other calls are simply not there. */
+function withoutWrites(store: Store): Store {
+  const reads: Partial<Store> = { read: store.read.bind(store), list: store.list.bind(store) };
+  return reads as Store;
+}
