@@ -143,6 +143,13 @@ class EmbeddedStore implements Store {
     }
   }
 
+  async *journals() {
+    const all = `j/${this.options.namespace}/`;
+    const isHead = (key: string) => !key.includes("/", all.length) && live(this.db.get(key)) !== undefined;
+    const heads = this.look(() => [...this.db.getKeys(startingWith(all)).filter(isHead)]);
+    for (const head of heads) yield head.slice(all.length);
+  }
+
   async erase(partition: string) {
     const [values, head] = [this.valuesOf(partition), this.journalOf(partition)];
     await this.transact(() => {

@@ -124,8 +124,16 @@ class RedisStore implements Store {
     return this.main.run((client) => client.lrange(journal, 0, -1));
   }
 
-  async *partitions() {
-    const [before, after] = [`${this.prefix}{`, "}:index"];
+  partitions() {
+    return this.partitionsWith("index");
+  }
+
+  journals() {
+    return this.partitionsWith("journal");
+  }
+
+  private async *partitionsWith(part: "index" | "journal") {
+    const [before, after] = [`${this.prefix}{`, `}:${part}`];
     // SCAN may return a key twice.
     const seen = new Set<string>();
     for (const master of await this.main.run(async () => this.main.masters())) {

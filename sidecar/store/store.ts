@@ -25,6 +25,8 @@ export interface Store {
   journal(partition: string): Promise<string[]>;
   /** Every partition that holds a value, in no order. For the command line: it reads the whole store. */
   partitions(): AsyncIterable<string>;
+  /** Every partition that holds a journal, with values or without. It too reads the whole store. */
+  journals(): AsyncIterable<string>;
   /** Removes a partition's values and its journal. */
   erase(partition: string): Promise<void>;
   close(): Promise<void>;
