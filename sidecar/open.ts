@@ -4,6 +4,7 @@ import type { Clock } from "./clock.js";
 import type { Config } from "./config/config.js";
 import { Modules } from "./gate/modules.js";
 import { History } from "./history/history.js";
+import { KeyringFollower } from "./keys/follower.js";
 import { openKeyring } from "./keys/keyring.js";
 import { Keys } from "./keys/keys.js";
 import { secretsOf } from "./keys/secret.js";
@@ -47,8 +48,10 @@ export async function openServices(
   metrics.meter(store);
   try {
     const records = new Records(store, clock);
-    const keys = new Keys(await openKeyring(records, secretsOf(config)), clock);
+    const secrets = secretsOf(config);
+    const keyring = await openKeyring(records, secrets);
     const { site, shadow } = await followPolicies(config, log, metrics);
+    const keys = new Keys(new KeyringFollower(keyring, records, secrets, log), clock);
     const peers = new PeerClient(config.peers, config.upstream.timeout);
     const provider = new Provider(config);
     const upstream = new Upstream(config.upstream);
@@ -63,6 +66,7 @@ export async function openServices(
       contexts: new Contexts(),
       proxies: new TrustedProxies(config.trusted_proxies),
       async close() {
+        keys.close();
         site?.close();
         shadow?.close();
         await Promise.all([peers, provider, upstream, narrower, history].map((part) => part.close()));

@@ -30,9 +30,11 @@ export function isMauthToken(authorization: string | undefined): boolean {
 
 /** The first stage. A session token wins over a cookie, with no fallback. */
 export function identifier(services: Services): (headers: IncomingHttpHeaders) => Caller | Promise<Caller> {
-  const { config, clock } = services;
-  // A signature's check is remembered, but never the token's expiry.
-  const checked = new LRUCache<string, { caller: Caller; expires: number }>({ max: 20_000 });
+  const { config, clock, keys } = services;
+  // A signature's check is remembered while the keys stay the same, but never the token's expiry.
+  const checked = new LRUCache<string, { caller: Caller; expires: number; revision: string }>({
+    max: 20_000,
+  });
 
   const unexpired = ({ caller, expires }: { caller: Caller; expires: number }): Caller => {
     if (clock() < expires) return caller;
@@ -43,10 +45,15 @@ export function identifier(services: Services): (headers: IncomingHttpHeaders) =
   };
 
   const check = async (authorization: string): Promise<Caller> => {
+    const { revision } = keys;
     const token = await readSessionToken(services, bearerIn(authorization) ?? "");
     const requester = token?.pass.requester ?? "";
     if (!token || !(config.peers.has(requester) || config.clients.has(requester))) return { kind: "invalid" };
-    const entry = { caller: { kind: "requester", pass: token.pass } as const, expires: token.expires };
+    const entry = {
+      caller: { kind: "requester", pass: token.pass } as const,
+      expires: token.expires,
+      revision,
+    };
     checked.set(authorization, entry);
     return unexpired(entry);
   };
@@ -54,7 +61,7 @@ export function identifier(services: Services): (headers: IncomingHttpHeaders) =
   return ({ authorization, cookie }) => {
     if (authorization !== undefined) {
       const known = checked.get(authorization);
-      if (known) return unexpired(known);
+      if (known?.revision === keys.revision) return unexpired(known);
       if (isMauthToken(authorization)) return check(authorization);
     }
     const login = loginNamedIn(config, cookie);

@@ -70,7 +70,7 @@ export class Outgoings {
     state: { login, pass },
   }: Permit): readonly string[] | Promise<readonly string[]> {
     if (!login) return [];
-    const key = `${login.id} ${pass?.requester} ${place.item} ${place.right}`;
+    const key = `${login.id} ${pass?.requester} ${place.item} ${place.right} ${this.services.keys.revision}`;
     const known = this.#identities.get(key);
     if (known && this.services.clock() < known.until) return known.headers;
     return this.#vouch(key, login, pass?.requester, place);

@@ -5,7 +5,7 @@ import { partitionOf } from "../login/logins.js";
 import { FORMAT, parseRecord } from "../store/records.js";
 import type { Store } from "../store/store.js";
 
-const Entry = z.object({
+export const Entry = z.object({
   event: z.enum(["released", "refused", "granted", "declined", "narrowed", "revoked"]),
   requester: z.string(),
   item: z.string().optional(),
@@ -24,7 +24,8 @@ export type Event = Omit<Entry, "at" | "count">;
 /** How much of a user's history is kept. */
 export const HISTORY_BOUNDS = { cap: 1000, ttl: 90 * DAY };
 
-const FLUSH_EVERY = 1000;
+/** How long an entry may wait in a replica before it is written. */
+export const FLUSH_EVERY = 1000;
 /** Past this many different entries in one second, a user's further ones lose their record ids and so merge. */
 const MOST_DETAILED = 20;
 

@@ -33,7 +33,7 @@ export function oauthRoutes(app: FastifyInstance, services: Services): void {
   );
   endpoint("/.mauth/revoke", (requester, form) => revoke(services, requester, required(form, "token")));
   app.get("/.well-known/oauth-authorization-server", async () => metadata(services));
-  app.get("/.mauth/jwks", async () => services.keys.jwks);
+  app.get("/.mauth/jwks", () => services.keys.jwks());
 }
 
 async function token(services: Services, requester: string, form: Form): Promise<object> {

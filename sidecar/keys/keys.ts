@@ -1,19 +1,19 @@
 import { createHmac } from "node:crypto";
 import {
   CompactEncrypt,
-  type CryptoKey,
   compactDecrypt,
   compactVerify,
-  createLocalJWKSet,
-  importJWK,
+  decodeProtectedHeader,
   type JSONWebKeySet,
+  type JWK,
   type JWTPayload,
   SignJWT,
 } from "jose";
 import type { z } from "zod";
-import { type Clock, SECOND } from "../clock.js";
+import { atMost, type Clock, SECOND } from "../clock.js";
+import type { KeyringFollower } from "./follower.js";
 import { randomId } from "./ids.js";
-import type { Keyring } from "./keyring.js";
+import type { Key } from "./keyring.js";
 
 /** Each kind of JWT has its own `typ`, so that none passes for another (RFC 8725, section 3.11). */
 export const TYP = {
@@ -29,77 +29,106 @@ export const TYP = {
 } as const;
 type Typ = (typeof TYP)[keyof typeof TYP];
 
-/** Signs, seals and opens with the app's keyring. */
-export class Keys {
-  /** The public signing keys, as the manifest shows them. */
-  readonly jwks: JSONWebKeySet;
-  readonly #verifying: ReturnType<typeof createLocalJWKSet>;
-  readonly #signing: Promise<CryptoKey | Uint8Array>;
-  readonly #keyring: Keyring;
-  readonly #clock: Clock;
+/** How long publishing the keys waits for the store. Peers get what is known, even in an outage. */
+const PUBLISH_PATIENCE = 300;
 
-  constructor(keyring: Keyring, clock: Clock) {
-    this.#keyring = keyring;
-    this.#clock = clock;
-    this.jwks = {
-      keys: keyring.signing.map(({ kid, jwk: { kty, crv, x, y } }) => ({
-        kty,
-        crv,
-        x,
-        y,
-        kid,
-        alg: "ES256",
-        use: "sig",
-      })),
-    };
-    this.#verifying = createLocalJWKSet(this.jwks);
-    this.#signing = importJWK(keyring.signing[0].jwk, "ES256");
+/** Signs, seals and opens with the app's keyring, as it stands in the store. */
+export class Keys {
+  constructor(
+    private readonly follower: KeyringFollower,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Changes whenever the keys do. Whatever remembers a signature, made or checked, must forget it then. */
+  get revision(): string {
+    return this.follower.revision;
+  }
+
+  /** The public keys. They are read anew: whoever asks may have just met another replica's newest. */
+  async jwks(): Promise<JSONWebKeySet> {
+    await atMost(PUBLISH_PATIENCE, this.follower.refresh());
+    return { keys: this.follower.keyring.keys.filter((key) => key.retired_at === undefined).map(publicPart) };
   }
 
   /** A JWT with these claims and a fresh `jti`, good for `lifetime` milliseconds, rounded up to a second. */
   async sign(typ: Typ, claims: JWTPayload, lifetime: number): Promise<string> {
-    const now = this.#clock();
+    const now = this.clock();
+    const [{ kid, jwk }] = this.follower.keyring.keys;
     return new SignJWT({ ...claims, jti: randomId() })
-      .setProtectedHeader({ alg: "ES256", typ, kid: this.#keyring.signing[0].kid })
+      .setProtectedHeader({ alg: "ES256", typ, kid })
       .setIssuedAt(Math.floor(now / SECOND))
       .setExpirationTime(Math.ceil((now + lifetime) / SECOND))
-      .sign(await this.#signing);
+      .sign(jwk);
   }
 
   /** The claims of a JWT that this app signed as `typ`. Whether it has expired is the caller's to judge. */
   async verify<T>(typ: Typ, token: string, schema: z.ZodType<T>): Promise<T | undefined> {
-    const verified = await compactVerify(token, this.#verifying, { algorithms: ["ES256"] }).catch(
-      () => undefined,
-    );
-    return verified?.protectedHeader.typ === typ ? decode(verified.payload, schema) : undefined;
+    const key = await this.#keyOf(typ, token);
+    const verified =
+      key && (await compactVerify(token, publicPart(key), { algorithms: ["ES256"] }).catch(() => undefined));
+    return verified && decode(verified.payload, schema);
   }
 
   /** A JWE that only this app can read or make. */
-  seal(typ: Typ, value: unknown): Promise<string> {
+  async seal(typ: Typ, value: unknown): Promise<string> {
+    const [{ kid, sealing }] = this.follower.keyring.keys;
     return new CompactEncrypt(Buffer.from(JSON.stringify(value)))
-      .setProtectedHeader({ alg: "dir", enc: "A256GCM", typ })
-      .encrypt(Buffer.from(this.#keyring.sealing[0], "base64url"));
+      .setProtectedHeader({ alg: "dir", enc: "A256GCM", typ, kid })
+      .encrypt(Buffer.from(sealing, "base64url"));
   }
 
   /** What this app sealed as `typ`, or undefined. */
   async unseal<T>(typ: Typ, token: string, schema: z.ZodType<T>): Promise<T | undefined> {
-    for (const key of this.#keyring.sealing) {
-      const opened = await compactDecrypt(token, Buffer.from(key, "base64url"), {
-        keyManagementAlgorithms: ["dir"],
-        contentEncryptionAlgorithms: ["A256GCM"],
-      }).catch(() => undefined);
-      if (opened) return opened.protectedHeader.typ === typ ? decode(opened.plaintext, schema) : undefined;
-    }
-    return undefined;
+    const key = await this.#keyOf(typ, token);
+    if (!key) return undefined;
+    const opened = await compactDecrypt(token, Buffer.from(key.sealing, "base64url"), {
+      keyManagementAlgorithms: ["dir"],
+      contentEncryptionAlgorithms: ["A256GCM"],
+    }).catch(() => undefined);
+    return opened && decode(opened.plaintext, schema);
   }
 
   /** A stable name for a user or a login that means something to one other party only. */
   pairwise(party: string, what: "user" | "login", id: string): string {
-    return createHmac("sha256", this.#keyring.pairwise)
+    return createHmac("sha256", this.follower.keyring.pairwise)
       .update(JSON.stringify([party, what, id]))
       .digest("base64url")
       .slice(0, 27);
   }
+
+  close(): void {
+    this.follower.close();
+  }
+
+  /** The key that a token of this `typ` names, if it may open the token. The header is trusted once it does. */
+  async #keyOf(typ: Typ, token: string): Promise<Key | undefined> {
+    const kid = kidIn(typ, token);
+    if (kid === undefined) return undefined;
+    const find = () => this.follower.keyring.keys.find((key) => key.kid === kid);
+    if (!find()) await this.follower.refresh();
+    const key = find();
+    // No caller can present what rests in the store, so retiring a key need log nobody out.
+    return key?.retired_at === undefined || typ === TYP.stored ? key : undefined;
+  }
+}
+
+function kidIn(typ: Typ, token: string): string | undefined {
+  try {
+    const header = decodeProtectedHeader(token);
+    return header.typ === typ ? header.kid : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+// jose imports a JWK once for each object, so each key keeps one.
+const publicParts = new WeakMap<Key, JWK>();
+
+function publicPart(key: Key): JWK {
+  const { kty, crv, x, y } = key.jwk;
+  const jwk = publicParts.get(key) ?? { kty, crv, x, y, kid: key.kid, alg: "ES256", use: "sig" };
+  publicParts.set(key, jwk);
+  return jwk;
 }
 
 function decode<T>(bytes: Uint8Array, schema: z.ZodType<T>): T | undefined {

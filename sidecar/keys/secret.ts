@@ -1,18 +1,27 @@
 import { randomBytes } from "node:crypto";
-import { linkSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, linkSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Config } from "../config/config.js";
 import { randomId } from "./ids.js";
 
-/** The config's secrets, newest first; else the one in the store's folder, which is made on first use. */
+/** The file in which a folder store keeps the secret that it made, when the config names none. */
+export const secretFileOf = ({ secret, store }: Config): string | undefined =>
+  secret.length === 0 && store.kind === "folder" ? join(store.path, "secret") : undefined;
+
+/** The config's secrets, newest first; else the one in the store's folder, if it has one yet. */
+export function knownSecrets(config: Config): readonly string[] {
+  const file = secretFileOf(config);
+  if (file === undefined) return config.secret;
+  if (!existsSync(file)) return [];
+  const secret = readFileSync(file, "utf8").trim();
+  if (secret === "") throw new Error(`${file} is empty. Put the store's secret back in it.`);
+  return [secret];
+}
+
+/** As `knownSecrets`, but a folder that has no secret gets one. */
 export function secretsOf(config: Config): readonly string[] {
-  if (config.secret.length > 0 || config.store.kind !== "folder") return config.secret;
-  const file = join(config.store.path, "secret");
-  try {
-    return [readFileSync(file, "utf8").trim()];
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
-  }
+  const file = secretFileOf(config);
+  if (file === undefined || existsSync(file)) return knownSecrets(config);
   // Linking a finished file means that a second process reads all of the secret or none of it.
   const draft = `${file}.${randomId()}`;
   writeFileSync(draft, `${randomBytes(32).toString("base64url")}\n`, { mode: 0o600, flush: true });
@@ -23,5 +32,5 @@ export function secretsOf(config: Config): readonly string[] {
   } finally {
     rmSync(draft);
   }
-  return secretsOf(config);
+  return knownSecrets(config);
 }

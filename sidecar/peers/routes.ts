@@ -26,7 +26,7 @@ export function manifestRoute(app: FastifyInstance, { config, catalogue, keys }:
       version: 1,
       app: config.app,
       ...catalogue.atlas.published(),
-      keys: keys.jwks.keys as Manifest["keys"],
+      keys: (await keys.jwks()).keys as Manifest["keys"],
     };
   });
 }

@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { SECOND } from "../clock.js";
+import { causeOf, type Log } from "../log.js";
+import type { Records } from "../store/records.js";
+import { StoreUnavailable } from "../store/store.js";
+import { type Keyring, keyringRef, revisionOf, unwrap } from "./keyring.js";
+
+const EVERY = SECOND;
+
+/** The least time between two reads, however many unknown keys callers name. */
+const SPACING = 50;
+
+/** The stored keyring, as this replica last read it. */
+export class KeyringFollower {
+  /** The keyring, or why its latest revision cannot be opened. */
+  #latest: Keyring | StoreUnavailable;
+  #revision: string;
+  #running: Promise<unknown> = Promise.resolve();
+  #next: Promise<void> | undefined;
+  // An outage is logged by the requests that meet it.
+  readonly #timer = setInterval(() => this.refresh().catch(() => {}), EVERY).unref();
+
+  constructor(
+    keyring: Keyring,
+    private readonly records: Records,
+    private readonly secrets: readonly string[],
+    private readonly log: Log,
+  ) {
+    this.#latest = keyring;
+    this.#revision = revisionOf(keyring);
+  }
+
+  /** Throws `StoreUnavailable` once the keys have changed under a secret that this replica lacks: one may be retired. */
+  get keyring(): Keyring {
+    if (this.#latest instanceof StoreUnavailable) throw this.#latest;
+    return this.#latest;
+  }
+
+  get revision(): string {
+    return this.#revision;
+  }
+
+  /** Resolves after a read that began after this call. Callers share reads. May throw `StoreUnavailable`. */
+  refresh(): Promise<void> {
+    if (this.#next) return this.#next;
+    const read = this.#running.then(() => {
+      this.#next = undefined;
+      return this.#read();
+    });
+    this.#next = read;
+    this.#running = read.catch(() => {}).then(() => sleep(SPACING));
+    return read;
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  async #read(): Promise<void> {
+    const record = await this.records.get(keyringRef);
+    // A store that was emptied retires nothing, and a restore may bring the same keys back.
+    if (!record) return;
+    const changed = record.revision !== this.#revision;
+    if (!changed && !(this.#latest instanceof StoreUnavailable)) return;
+    try {
+      const { keyring } = await unwrap(record, this.secrets);
+      this.#latest = keyring;
+      this.log.info({ kid: keyring.keys[0].kid }, "the keys have changed");
+    } catch (error) {
+      this.#latest = new StoreUnavailable(error);
+      if (changed) this.log.error({ cause: causeOf(error) }, "the keys have changed, and cannot be read");
+    }
+    this.#revision = record.revision;
+  }
+}
