@@ -80,11 +80,11 @@ t.test("No tests, a broken test file, or a policy that would not load is a failu
   t.match(await policyTest(folder, "."), { status: 1, stderr: /^a.rego:3: undefined ref: input.reqeust/ });
 });
 
-t.test("The folder may come from a config; a wrong command line exits 2", async (t) => {
+t.test("The folder may come from a config, without its secrets; a wrong command line exits 2", async (t) => {
   const config = `app: { id: hr, name: HR, url: "https://hr.example" }
 listen: 127.0.0.1:8080
 upstream: http://127.0.0.1:3000
-oidc: { issuer: "https://id.example", client_id: hr, client_secret: example }
+oidc: { issuer: "https://id.example", client_id: hr, client_secret: "\${A_SECRET_THAT_IS_NOT_SET}" }
 `;
   const folder = folderOf(t, {
     "etc/with.yaml": `${config}policies: ./p`,

@@ -109,6 +109,20 @@ t.test("A folder that vanishes keeps its policy, and is followed again when it r
   t.equal(says(), "after");
 });
 
+t.test(
+  "A deploy that removes a file before it copies the new one never lifts that file's rules",
+  async (t) => {
+    const folder = folderOf(t, { "a.rego": denying("a"), "b.rego": denying("b") });
+    const { events, next, says } = await watch(t, folder);
+    rmSync(join(folder, "b.rego"));
+    // Long enough for the gap to be seen twice, which is when another change would be built.
+    await sleep(500);
+    writeFiles(folder, { "b.rego": denying("c") });
+    await next();
+    t.strictSame([events.length, says()], [1, "a,c"]);
+  },
+);
+
 t.test("Nothing is reported for an unchanged policy, nor after close", async (t) => {
   const folder = folderOf(t, { "site.rego": denying("one") });
   const { policy, events, says } = await watch(t, folder);
