@@ -20,6 +20,7 @@ export interface Config {
   readonly tls?: { readonly cert: string; readonly key: string } | undefined;
   /** Addresses and CIDR ranges. */
   readonly trusted_proxies: readonly string[];
+  readonly cors?: CorsConfig | undefined;
   readonly policies?: string | undefined;
   /** A folder to try out beside `policies`; or true, to only try `policies` out. */
   readonly shadow: string | boolean;
@@ -36,8 +37,10 @@ export interface Config {
 }
 
 export interface UpstreamConfig {
-  /** An origin. */
+  /** An origin; `http://localhost` for a Unix socket. */
   readonly url: string;
+  /** The path of the Unix socket at which the app listens. */
+  readonly socket?: string | undefined;
   readonly timeout: number;
   readonly ca?: string | undefined;
   readonly preserve_host: boolean;
@@ -51,10 +54,24 @@ export interface OidcConfig {
   readonly client_secret: string;
   readonly user_claim: string;
   readonly scopes: readonly string[];
+  readonly allow?: AllowConfig | undefined;
   readonly ca?: string | undefined;
   /** Whether logout goes on to the provider, or the URL to use where its metadata names none. */
   readonly end_session: boolean | string;
   readonly return_after_logout: boolean;
+}
+
+/** Addresses and domains are in lower case. At least one list is given. */
+export interface AllowConfig {
+  readonly emails?: readonly string[] | undefined;
+  readonly email_domains?: readonly string[] | undefined;
+  readonly groups?: readonly string[] | undefined;
+  readonly groups_claim: string;
+}
+
+export interface CorsConfig {
+  readonly origins: readonly string[];
+  readonly credentials: boolean;
 }
 
 export interface PeerConfig {

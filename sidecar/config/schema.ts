@@ -1,6 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { resolve } from "node:path";
 import { z } from "zod";
+import { allowSchema, corsSchema } from "./access-schema.js";
 import { itemSchema } from "./item-schema.js";
 import { storeSchema } from "./store-schema.js";
 import * as is from "./values.js";
@@ -25,22 +26,25 @@ const ca = (folder: string, signed: string) =>
 
 function upstream(folder: string) {
   const long = z.strictObject({
-    url: is.upstreamUrl.describe("The app's origin."),
+    url: is.upstreamUrl.describe("The app's origin, or `unix:` and the path of its socket."),
     timeout: is.duration
       // Node's timers fire at once when asked to wait longer.
       .refine((timeout) => timeout < 2 ** 31, "is too long. Use at most 24d.")
       .prefault("30s")
-      .describe("How long to wait for the app's answer."),
+      .describe("How long to wait for the app's answer to begin."),
     ca: ca(folder, "the app"),
     preserve_host: is.flag
       .prefault(true)
-      .describe("Whether the app sees the caller's `Host`, rather than its own."),
+      .describe("Whether the app sees the `Host` of `app.url`, rather than its own."),
     headers: z
       .record(is.headerName, is.headerValue)
       .prefault({})
       .describe("Headers to add to every request, such as an API key."),
   });
-  return z.union([is.upstreamUrl.transform((url) => long.parse({ url })), long]);
+  return z.union([is.upstreamUrl.transform((url) => long.parse({ url })), long]).transform((settings) => {
+    const path = is.socketPathIn(settings.url);
+    return path ? { ...settings, url: "http://localhost", socket: resolve(folder, path) } : settings;
+  });
 }
 
 const scope = is.text.regex(
@@ -61,6 +65,7 @@ const oidc = (folder: string) =>
       .refine((scopes) => scopes.includes("openid"), "lacks openid. Add it.")
       .prefault(["openid", "profile", "email"])
       .describe("The scopes to ask for at login."),
+    allow: allowSchema.optional().describe("Who may log in. Without it, anyone whom the provider knows."),
     ca: ca(folder, "the provider"),
     end_session: z
       .union([is.flag, is.pageUrl])
@@ -115,7 +120,9 @@ const identity = z.strictObject({
   claims: z
     .record(z.string(), is.headerName)
     .prefault({ email: "X-Forwarded-Email" })
-    .describe("Further claims to pass on, each with its header."),
+    .describe(
+      "Further claims to pass on, such as `groups`, each with its header. A claim may be a dotted path.",
+    ),
 });
 
 const position = z
@@ -199,7 +206,10 @@ export const configSchema = (folder: string) =>
     trusted_proxies: z
       .array(is.network)
       .prefault([])
-      .describe("The addresses and CIDR ranges whose `X-Forwarded-*` headers are believed."),
+      .describe("The addresses and CIDR ranges whose `X-Forwarded-*` and `X-Request-Id` are believed."),
+    cors: corsSchema
+      .optional()
+      .describe("Answer CORS preflights, and let other sites' scripts read answers."),
     policies: is.text
       .transform((path) => resolve(folder, path))
       .optional()

@@ -108,8 +108,14 @@ const originOf = (value: string) => new URL(value).origin;
 
 /** Where browsers and peers reach an app. */
 export const appUrl = checked((value) => urlProblem(value, {})).transform(originOf);
-/** Where the sidecar reaches its own app, which may be http on a private network. */
-export const upstreamUrl = checked((value) => urlProblem(value, { http: true })).transform(originOf);
+/** The path in `unix:PATH` or `unix://PATH`. */
+export const socketPathIn = (url: string) => /^unix:(?:\/\/)?(.*)$/s.exec(url)?.[1];
+/** Where the sidecar reaches its own app, which may be http on a private network, or a Unix socket. */
+export const upstreamUrl = checked((value) => {
+  const path = socketPathIn(value);
+  if (path === undefined) return urlProblem(value, { http: true });
+  return path === "" ? "names no socket. Write it as in unix:/run/app.sock." : undefined;
+}).transform((value) => (socketPathIn(value) ? value : originOf(value)));
 /** An issuer, as written. */
 export const issuerUrl = checked((value) =>
   value.endsWith("/.well-known/openid-configuration")
@@ -119,11 +125,11 @@ export const issuerUrl = checked((value) =>
 /** A URL that a browser is sent to, as written. */
 export const pageUrl = checked((value) => urlProblem(value, { path: true, query: true }));
 
-/** A header's name as an app may read it: in any case, and with `_` for `-`. */
-export const foldHeader = (header: string) => header.toLowerCase().replaceAll("_", "-");
+/** A header's name as an app may read it: in any case, and with `_` or `.` for `-`. */
+export const foldHeader = (header: string) => header.toLowerCase().replace(/[_.]/g, "-");
 
 const RESERVED_HEADER =
-  /^(?:connection|keep-alive|proxy-(?:authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade|host|content-length|expect|x-mauth-.*)$/;
+  /^(?:connection|keep-alive|proxy-(?:authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade|host|content-length|expect|x-request-id|x-mauth-.*)$/;
 
 /** A header that the operator may give a meaning. */
 export const headerName = checked((value) => {

@@ -3,19 +3,23 @@ import { usesRef } from "../host/consents.js";
 import type { Plan } from "../narrowing/plan.js";
 import type { InspectedWrite } from "../narrowing/write.js";
 import type { SitePolicy } from "../policy/site.js";
+import { isHeld } from "../proxy/body.js";
+import { WEBSOCKET } from "../proxy/websocket.js";
 import { describeBreak } from "../requester/breaks.js";
 import { connectLink } from "../requester/connect.js";
 import type { Services } from "../services.js";
 import { isNavigation } from "../web/request.js";
 import { requestFacts } from "./facts.js";
+import { checkHandshake } from "./handshake.js";
 import type { Caller } from "./identify.js";
 import { moduleFor, type Narrowing, type Verdict } from "./modules.js";
+import { refuseOverrideIn } from "./override.js";
 import { firstOf, Refusal } from "./refusal.js";
 import { siteInput } from "./site.js";
 import type { State } from "./state.js";
 import { type Target, urlFor } from "./target.js";
 import type { Opinion, Trail } from "./trail.js";
-import { isReading, readWrite, type Write } from "./write.js";
+import { isReading, NO_WRITE, readWrite, type Write } from "./write.js";
 
 /** A request, with all that the earlier stages found. */
 export interface Case {
@@ -46,8 +50,14 @@ const NOTHING: readonly string[] = [];
 /** The fourth stage: the generated module, then the site policy, and only then is a use taken. */
 export async function decide(services: Services, given: Case, trail: Trail = {}): Promise<Permit> {
   const { pass, grant } = given.state;
-  const body = inspectsBody(given) ? await readWrite(services, given.request) : undefined;
+  const { method, address } = given.target;
+  if (pass) refuseOverrideIn(address);
+  const inspects = inspectsBody(given);
+  // A caller that waits to be asked for its body is asked only if nothing but that body could refuse it.
+  if (inspects && isHeld(given.request)) await judge(services, given, NO_WRITE, trail);
+  const body = inspects ? await readWrite(services, given.request) : undefined;
   let permit = await judge(services, given, body, trail);
+  if (method === WEBSOCKET) checkHandshake(services.config, permit);
   const limit = grant?.stored.max_uses;
   if (pass && grant && limit !== undefined) {
     // The module saw the count as it was read. Only the store can settle who gets the last use.

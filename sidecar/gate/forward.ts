@@ -1,4 +1,4 @@
-import type { ServerResponse } from "node:http";
+import type { FastifyReply } from "fastify";
 import { edges } from "../host/edges.js";
 import { announce } from "../host/notices.js";
 import type { Pass } from "../host/tokens.js";
@@ -15,10 +15,10 @@ import type { Watch } from "./watch.js";
 export function forwarder(
   services: Services,
   watch: Watch,
-): (permit: Permit, response: ServerResponse) => Promise<Exchange> {
+): (permit: Permit, reply: FastifyReply) => Promise<Exchange> {
   const { contexts, upstream } = services;
   const outgoings = new Outgoings(services);
-  return async (permit, response) => {
+  return async (permit, { raw: response, request: { id } }) => {
     const {
       caller,
       target: { place },
@@ -30,14 +30,15 @@ export function forwarder(
     if (response.destroyed)
       throw new Refusal("bad_request", { detail: "The caller left before the request was forwarded." });
     const context = contexts.open(login, place.egress);
-    const exchange = upstream.send(outgoings.build(permit, identity, context));
+    let exchange: Exchange | undefined;
     watch.add(response, permit);
     response.once("close", () => {
-      exchange.abort();
+      exchange?.abort();
       contexts.close(context);
       watch.remove(response);
       if (permit.spent && pass && place.item) void announceSpent(services, pass, place.item);
     });
+    exchange = upstream.send(outgoings.build(permit, identity, context, id));
     return exchange.answered;
   };
 }

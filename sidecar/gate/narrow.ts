@@ -1,8 +1,11 @@
-import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { OutgoingHttpHeaders } from "node:http";
+import type { FastifyReply } from "fastify";
 import { CannotNarrow } from "../narrowing/error.js";
 import type { Plan } from "../narrowing/plan.js";
+import { corsHeaders } from "../proxy/cors.js";
 import { Exchange } from "../proxy/exchange.js";
 import { passBack } from "../proxy/headers.js";
+import { relocate } from "../proxy/location.js";
 import type { Services } from "../services.js";
 import type { Permit } from "./decide.js";
 import { Refusal } from "./refusal.js";
@@ -20,11 +23,10 @@ const EMPTY = new Uint8Array();
 /** The sixth stage. With no plan the answer streams untouched; with one, only what the plan lists leaves. */
 export function narrow(services: Services, answer: Exchange, permit: Permit): Release | Promise<Release> {
   if (permit.plan) return narrowed(services, answer, permit, permit.plan);
-  return {
-    status: answer.status,
-    headers: passBack(answer.headers, permit.caller.kind !== "requester"),
-    body: answer,
-  };
+  const headers = passBack(answer.headers, permit.caller.kind !== "requester");
+  relocate(services.config, headers);
+  if (answer.status === 101) Object.assign(headers, { connection: "Upgrade", upgrade: "websocket" });
+  return { status: answer.status, headers, body: answer };
 }
 
 async function narrowed(
@@ -77,7 +79,14 @@ function release(status: number, body: Uint8Array, contentType?: string): Releas
   return { status, headers, body };
 }
 
-export function send(response: ServerResponse, { status, headers, body }: Release): void {
+/** Writes a release to the caller, with the request's id unless the app's own answer names one. */
+export function send(
+  { config: { cors } }: Services,
+  { raw: response, request }: FastifyReply,
+  { status, headers, body }: Release,
+): void {
+  headers["x-request-id"] ??= request.id;
+  if (cors) Object.assign(headers, corsHeaders(cors, request.headers, headers));
   response.writeHead(status, headers);
   if (body instanceof Exchange) body.pipeTo(response);
   else response.end(body);

@@ -2,15 +2,18 @@ import { LRUCache } from "lru-cache";
 import { MINUTE } from "../clock.js";
 import type { Config } from "../config/config.js";
 import { TYP } from "../keys/keys.js";
+import { claimAt } from "../login/allow.js";
 import type { Login } from "../login/logins.js";
 import { baggageFor, withoutContext } from "../proxy/baggage.js";
+import { bodyOf, hasBody } from "../proxy/body.js";
 import type { Outgoing } from "../proxy/exchange.js";
-import { foldHeaderName, hasBody, headerText, passOn, withoutMauthCookies } from "../proxy/headers.js";
-import { bodyTimeoutFor } from "../proxy/upstream.js";
+import { foldHeaderName, headerText, passOn, withoutMauthCookies } from "../proxy/headers.js";
+import { WEBSOCKET } from "../proxy/websocket.js";
 import type { Services } from "../services.js";
 import type { Permit } from "./decide.js";
 import { destinationFor } from "./destination.js";
 import { isMauthToken } from "./identify.js";
+import { overrideCheck } from "./override.js";
 import { isReading } from "./write.js";
 
 /** Headers by which some app or framework learns the user, or takes another URL or method than the request's. */
@@ -18,11 +21,11 @@ const BELIEVED =
   /^(x-mauth-.*|(x-)?remote-(user|email|groups|name)|x-auth-request-.*|x-forwarded-(user|email|groups|preferred-username|access-token|uri|url|path|prefix|method)|x-(original|rewrite|override)-(url|uri|method)|x-envoy-original-.*|x-(http-)?method(-override)?|x-script-name|script-name|proxy)$/;
 
 /** Where the request came from. Only a trusted proxy may say. */
-const FORWARDING = /^(forwarded|x-real-ip|x-forwarded-.*)$/;
+const FORWARDING = /^(forwarded|x-real-ip|(x|true)-client-ip|x-forwarded-.*)$/;
 
 /** All that a requester's narrowed request carries: any other header might be a filter or a sort. */
 const HARMLESS =
-  /^(accept|accept-language|user-agent|content-(type|length|encoding)|traceparent|tracestate|baggage|x-request-id)$/;
+  /^(accept|accept-language|user-agent|content-(type|length|encoding)|traceparent|tracestate|baggage)$/;
 
 /** They would have the app send part of a body, none, or one that cannot be read. */
 const AROUND_THE_BODY = /^(range|if-.*|accept-encoding)$/;
@@ -101,12 +104,15 @@ export class Outgoings {
     ];
     if (requester) headers.push("X-Mauth-Requester", requester);
     for (const [claim, header] of Object.entries(identity.claims)) {
-      const values = [Object.hasOwn(login.claims, claim) ? (login.claims[claim] ?? []) : []].flat();
+      // An app takes this header for proof of the address.
+      if (claim === "email" && String(login.claims.email_verified) === "false") continue;
+      const found = claimAt(login.claims, claim);
+      const values = [found ?? []].flat();
       const texts = values.map((value) =>
         headerText(typeof value === "object" ? JSON.stringify(value) : String(value)),
       );
       // In a list, a comma inside one value must not make it two.
-      const isList = Array.isArray(login.claims[claim]);
+      const isList = Array.isArray(found);
       if (texts.length > 0)
         headers.push(header, texts.map((text) => (isList ? text.replaceAll(",", "%2C") : text)).join(","));
     }
@@ -114,17 +120,16 @@ export class Outgoings {
     return headers;
   }
 
-  build(permit: Permit, identity: readonly string[], context: string): Outgoing {
+  build(permit: Permit, identity: readonly string[], context: string, id: string): Outgoing {
     const { config, proxies } = this.services;
     const { request, caller, target, plan, write } = permit;
     const delegated = caller.kind === "requester";
     const reading = isReading(target.method);
-    const body = write ? write.bytes : hasBody(request) && !(plan && reading) ? request : null;
     const trusted = proxies.sent(request);
     const baggage = [baggageFor(context)];
 
     const headers = passOn(request, (name, value) => {
-      if (isReserved(config, name)) return undefined;
+      if (name === "x-request-id" || isReserved(config, name)) return undefined;
       if (name === "destination" && target.destination) return undefined;
       if (plan && (delegated ? !HARMLESS.test(name) : AROUND_THE_BODY.test(name))) return undefined;
       if (FORWARDING.test(name))
@@ -150,17 +155,29 @@ export class Outgoings {
       host,
       "X-Forwarded-Proto",
       protocol.slice(0, -1),
+      "X-Request-Id",
+      id,
     );
     // Identity comes last, after `Connection` has had its say.
     headers.push(...this.#fixed, "X-Mauth-Context", context, ...identity);
     // A narrowed HEAD runs as GET, since the app's own length would tell of hidden data.
-    const method = plan && reading ? "GET" : target.method;
+    const upgrade = target.method === WEBSOCKET ? "websocket" : undefined;
+    const method = upgrade || (plan && reading) ? "GET" : target.method;
     return {
       method,
       path: permit.url,
       headers,
-      body,
-      bodyTimeout: plan ? undefined : bodyTimeoutFor(request),
+      body: this.#body(permit),
+      // A stream may be silent for as long as its caller cares to wait. An answer that is held in memory may not.
+      bodyTimeout: plan ? undefined : 0,
+      upgrade,
     };
+  }
+
+  #body({ request, caller, target, plan, write }: Permit): Outgoing["body"] {
+    if (write) return write.bytes;
+    if (!hasBody(request) || (plan && isReading(target.method))) return null;
+    const check = caller.kind === "requester" ? overrideCheck(request) : undefined;
+    return bodyOf(request, this.services.config.upstream.timeout, check);
   }
 }

@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { methodOf } from "../proxy/websocket.js";
 import type { Services } from "../services.js";
 import { decide } from "./decide.js";
 import { withDestination } from "./destination.js";
@@ -19,19 +20,19 @@ export function pipeline(
   const matchRoute = routeMatcher(services);
   const forward = forwarder(services, watch);
 
-  return async ({ raw: request, method, originalUrl }, reply) => {
+  return async ({ raw: request, originalUrl }, reply) => {
     const progress: Progress = { startedAt: performance.now() };
     try {
       const caller = await identify(request.headers);
-      const target = withDestination(matchRoute(method, originalUrl), request, matchRoute);
+      const target = withDestination(matchRoute(methodOf(request), originalUrl), request, matchRoute);
       progress.target = target;
       // Never cached: a revocation must bind every replica at once.
       const state = await loadState(services, caller, target);
       progress.state = state;
       const permit = await decide(services, { request, caller, target, state }, progress);
-      const answer = await forward(permit, reply.raw);
+      const answer = await forward(permit, reply);
       const release = await narrow(services, answer, permit);
-      send(reply.raw, release);
+      send(services, reply, release);
       reply.hijack();
       record(services, reply, progress, release.status);
     } catch (error) {

@@ -120,6 +120,12 @@ export const refusals = {
     cause: "The provider refused it, it took too long, or it began in another browser.",
     remedy: "Log in again.",
   },
+  login_not_allowed: {
+    status: 403,
+    title: "This account may not use this app",
+    cause: "The account's email address or groups are not among those that the app lets in.",
+    remedy: "Log in with another account, or ask the people who run this app.",
+  },
   walk_expired: {
     status: 400,
     title: "This step is no longer open",

@@ -43,6 +43,8 @@ export class Watch {
   async #decideAgain(permit: Permit): Promise<void> {
     const { services } = this;
     const now = await loadState(services, permit.caller, permit.target);
+    // A public route needs no login, but the app was told of this one.
+    if (permit.target.place.open && permit.state.login && !now.login) throw new Refusal("login_required");
     // The uses that this request took, here and further down, do not count against it.
     const spent = now.breaks.filter(({ reason }) => reason === "use_limit_reached");
     const leases = {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { CannotNarrow } from "../narrowing/error.js";
 import { type InspectedWrite, inspectWrite } from "../narrowing/write.js";
-import { hasBody } from "../proxy/headers.js";
+import { askForBody, hasBody } from "../proxy/body.js";
 import type { Services } from "../services.js";
 import { Refusal } from "./refusal.js";
 
@@ -13,9 +13,13 @@ export type Write = InspectedWrite | { readonly unreadable: string };
 
 export const isReading = (method: string): boolean => method === "GET" || method === "HEAD";
 
+/** A write that changes nothing. */
+export const NO_WRITE: Write = { paths: [], top: new Map(), bytes: new Uint8Array(), contentType: "" };
+
 /** Reads the body of a write under a field constraint. Only what was read here is forwarded. */
 export async function readWrite({ config }: Services, request: IncomingMessage): Promise<Write> {
-  if (!hasBody(request)) return { paths: [], top: new Map(), bytes: new Uint8Array(), contentType: "" };
+  if (!hasBody(request)) return NO_WRITE;
+  askForBody(request);
   const limit = Math.min(MAX_WRITE, config.max_body);
   const tooLarge = (): Refusal =>
     new Refusal("too_large", { detail: `A write to chosen fields may have ${limit} bytes.` });

@@ -6,6 +6,7 @@ import { Authorization } from "../host/authorization.js";
 import { digest, randomId } from "../keys/ids.js";
 import { kind } from "../store/records.js";
 import { currentLogin, goOn, nextHop, type Visit } from "../web/visit.js";
+import { objectionTo } from "./allow.js";
 import { attemptCookies, clearCookie, readCookie, setCookie } from "./cookies.js";
 import { endLogin } from "./end.js";
 import { createLogin, type Login } from "./logins.js";
@@ -79,6 +80,18 @@ export async function takeAttempt(
 
 async function settle({ services, reply }: Omit<Visit, "hops">, identity: Identity): Promise<Login> {
   const { config } = services;
+  const objection = objectionTo(config.oidc.allow, identity.claims);
+  if (objection) {
+    // The provider would send the same account straight back, unless it is told to ask.
+    setCookie(config, reply, ".out", "1", LIFETIME);
+    const detail = `${objection} Log in with another account, or ask the people who run this app.`;
+    const link = `${config.app.url}/.mauth/login`;
+    throw new Refusal(
+      "login_not_allowed",
+      { detail, link },
+      { cause: `oidc.allow keeps out ${identity.user}` },
+    );
+  }
   clearCookie(config, reply, ".out");
   const current = await currentLogin(services, reply.request);
   // Another tab got there first. Its login stays, with the edges that it has opened.

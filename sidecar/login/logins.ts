@@ -5,6 +5,7 @@ import { TYP } from "../keys/keys.js";
 import { causeOf } from "../log.js";
 import type { Services } from "../services.js";
 import { kind } from "../store/records.js";
+import { objectionTo } from "./allow.js";
 import { loginCookie } from "./cookies.js";
 import type { Identity } from "./provider.js";
 
@@ -46,8 +47,9 @@ export const pointerPartition = (issuer: string, claim: "sub" | "sid", value: st
 /** The store partition that holds all of a user's records. */
 export const partitionOf = (user: string): string => `u-${digest(user)}`;
 
-/** When a login ends unless her browser comes back. */
+/** When a login ends unless her browser comes back. One that today's config would not let in is over. */
 export function loginEnd({ config }: Pick<Services, "config">, login: Login): number {
+  if (objectionTo(config.oidc.allow, login.claims)) return 0;
   return Math.min(
     login.ends_at,
     login.created_at + config.session.max_age,

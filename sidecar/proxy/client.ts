@@ -1,7 +1,10 @@
+import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { BlockList, isIP } from "node:net";
 
-/** Who is at the other end of a request, believing `X-Forwarded-For` from trusted proxies only. */
+const REQUEST_ID = /^[\w.:=+/@-]{1,128}$/;
+
+/** Who is at the other end of a request, believing what headers say of that from trusted proxies only. */
 export class TrustedProxies {
   readonly #ranges: BlockList | undefined;
 
@@ -18,6 +21,12 @@ export class TrustedProxies {
   /** Whether the request came straight from a trusted proxy. */
   sent(request: IncomingMessage): boolean {
     return this.#trusts(peerOf(request));
+  }
+
+  /** A request's id: a trusted proxy's `X-Request-Id` if it is well formed, else a new one. */
+  idOf(request: IncomingMessage): string {
+    const given = request.headers["x-request-id"];
+    return typeof given === "string" && REQUEST_ID.test(given) && this.sent(request) ? given : randomUUID();
   }
 
   /** The client's address: the nearest one in the chain that is no trusted proxy. */

@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders, ServerResponse } from "node:http";
-import type { Readable } from "node:stream";
+import type { Duplex, Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { Refusal } from "../gate/refusal.js";
+import { tunnel } from "./websocket.js";
 
 /** A request on its way out. */
 export interface Outgoing {
@@ -12,6 +13,7 @@ export interface Outgoing {
   readonly body: Readable | Uint8Array | null;
   /** How long the answer's body may pause, in milliseconds. 0 is for ever; absent, as long as its head may take. */
   readonly bodyTimeout?: number | undefined;
+  readonly upgrade?: "websocket" | undefined;
 }
 
 interface Sink {
@@ -33,6 +35,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #controller: Dispatcher.DispatchController | undefined;
   #early: Buffer[] = [];
   #sink: Sink | undefined;
+  #socket: Duplex | undefined;
   #complete = false;
   #error: Error | undefined;
 
@@ -46,6 +49,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** Gives the exchange up, if it is still going. */
   abort(why = "the caller left"): void {
+    this.#socket?.destroy();
     if (this.#complete || this.#error) return;
     const reason = new Error(why);
     this.onResponseError(undefined, reason);
@@ -54,6 +58,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   /** Streams the body to `response`, whose head is set, at the caller's pace. A body cut short stays cut short. */
   pipeTo(response: ServerResponse): void {
+    if (this.#socket) {
+      tunnel(response, this.#socket);
+      return;
+    }
     // A small answer is usually all here by now, and leaves with its head in one write.
     if (this.#complete && this.#early.length <= 1) {
       response.end(this.#early[0]);
@@ -105,6 +113,20 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (this.#error) controller.abort(this.#error);
   }
 
+  onRequestUpgrade(_: unknown, status: number, headers: IncomingHttpHeaders, socket: Duplex): void {
+    socket.on("error", () => socket.destroy());
+    if (this.#error || String(headers.upgrade).toLowerCase() !== "websocket") {
+      socket.destroy();
+      this.onResponseError(undefined, new Error("the app switched to another protocol than WebSocket"));
+      return;
+    }
+    this.#socket = socket;
+    this.#complete = true;
+    this.status = status;
+    this.headers = headers;
+    this.#resolve(this);
+  }
+
   onResponseStart(_: Dispatcher.DispatchController, status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return;
     this.status = status;
@@ -123,9 +145,16 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_: Dispatcher.DispatchController | undefined, cause: Error): void {
-    if (this.#error) return;
+    if (this.#error || this.#complete) return;
+    // A 304 may state the length of the body that it leaves out (RFC 9110, section 8.6), and undici then misses it.
+    if (this.status === 304) {
+      this.onResponseEnd();
+      return;
+    }
     const timedOut = /^UND_ERR_(HEADERS|BODY)_TIMEOUT$/.test((cause as NodeJS.ErrnoException).code ?? "");
-    this.#error = new Refusal(timedOut ? "upstream_timeout" : "upstream_unavailable", {}, { cause });
+    const code = timedOut ? "upstream_timeout" : "upstream_unavailable";
+    // A check on the request's body fails it with a refusal of its own.
+    this.#error = cause instanceof Refusal ? cause : new Refusal(code, {}, { cause });
     this.#reject(this.#error);
     this.#sink?.fail(this.#error);
   }

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from "node:http";
 
-/** They describe one connection (RFC 9110, section 7.6.1). Node has already answered `Expect`. */
+/** They describe one connection (RFC 9110, section 7.6.1). The sidecar answers `Expect` itself. */
 const HOP_BY_HOP = new Set([
   "connection",
   "expect",
@@ -57,11 +57,14 @@ export function passBack(headers: IncomingHttpHeaders, cookies: boolean): Outgoi
   const passed: OutgoingHttpHeaders = {};
   for (const name in headers) {
     if (HOP_BY_HOP.has(name) || perConnection.includes(name) || name.startsWith("x-mauth-")) continue;
+    if (name === "content-length") continue;
     if (name !== "set-cookie") passed[name] = headers[name];
     // A nameless cookie, "=mauth_a=1", comes back from a browser as "mauth_a=1".
     else if (cookies)
       passed[name] = [headers[name] ?? []].flat().filter((line) => !isMauthCookie(line.replace(/^\s*=/, "")));
   }
+  // Last, because Node re-encodes a Content-Disposition that follows it, and so spoils a file name in UTF-8.
+  if (headers["content-length"] !== undefined) passed["content-length"] = headers["content-length"];
   return passed;
 }
 
@@ -79,9 +82,4 @@ export function headerText(text: string): string {
   return text.replace(/[^\x20-\x24\x26-\x7e]+|^ +| +$/g, (run) =>
     Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
   );
-}
-
-/** Whether the request has a body to pass on. */
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
 }

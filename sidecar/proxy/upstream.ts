@@ -1,5 +1,4 @@
-import type { IncomingMessage } from "node:http";
-import { Pool } from "undici";
+import { buildConnector, Pool } from "undici";
 import type { UpstreamConfig } from "../config/config.js";
 import { Exchange, type Outgoing } from "./exchange.js";
 
@@ -7,8 +6,14 @@ import { Exchange, type Outgoing } from "./exchange.js";
 export class Upstream {
   readonly #pool: Pool;
 
-  constructor({ url, timeout, ca }: UpstreamConfig) {
-    this.#pool = new Pool(url, { connect: { ca, timeout }, headersTimeout: timeout, bodyTimeout: timeout });
+  constructor({ url, socket, timeout, ca }: UpstreamConfig) {
+    const connect = buildConnector({ ca, timeout, socketPath: socket });
+    this.#pool = new Pool(url, {
+      // undici would check the app's certificate against the Host header, which names the sidecar.
+      connect: ({ servername: _, ...target }, done) => connect(target, done),
+      headersTimeout: timeout,
+      bodyTimeout: timeout,
+    });
   }
 
   send(outgoing: Outgoing): Exchange {
@@ -19,7 +24,3 @@ export class Upstream {
     return this.#pool.destroy();
   }
 }
-
-/** An event stream may be silent for as long as it likes. */
-export const bodyTimeoutFor = ({ headers }: IncomingMessage): number | undefined =>
-  headers.accept?.includes("text/event-stream") ? 0 : undefined;

@@ -1,13 +1,14 @@
 import type { IncomingMessage } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Need } from "../../compiler/graph/needs.js";
+import { isReserved } from "../gate/outgoing.js";
 import { Refusal } from "../gate/refusal.js";
 import type { Login } from "../login/logins.js";
 import { PeerError } from "../peers/client.js";
 import { contextIn, withoutContext } from "../proxy/baggage.js";
+import { bodyOf, hasBody } from "../proxy/body.js";
 import type { Exchange } from "../proxy/exchange.js";
-import { foldHeaderName, hasBody, passBack, passOn } from "../proxy/headers.js";
-import { bodyTimeoutFor } from "../proxy/upstream.js";
+import { foldHeaderName, passBack, passOn } from "../proxy/headers.js";
 import { decodeOnce, parseAddress } from "../routes/address.js";
 import { ME } from "../routes/fill.js";
 import type { Services } from "../services.js";
@@ -26,6 +27,8 @@ interface Call {
 
 /** Refusals from a host that show a lease to be stale. */
 const STALE = /^(consent_(revoked|required|expired)|session_ended|right_not_granted|dependency_unavailable)$/;
+
+const PRIVATE = /^(authorization|cookie|forwarded|x-real-ip|x-forwarded-.*)$/;
 
 const denied = (detail: string): Refusal => new Refusal("egress_denied", { detail });
 
@@ -134,32 +137,19 @@ function send(
   token: string | undefined,
 ): Exchange {
   const from = config.peers.get(need.peer)?.user_from;
-  const { user, claims } = config.identity;
   // An app may pass on all that it got. None of who she is here, or of its credentials, is the peer's business.
-  const ours = [
-    user,
-    ...Object.values(claims),
-    ...Object.keys(config.upstream.headers),
-    from && "header" in from ? from.header : "",
-  ];
-  const withheld = new Set([
-    ...ours.map(foldHeaderName),
-    "authorization",
-    "cookie",
-    "forwarded",
-    "x-real-ip",
-  ]);
+  const naming = from && "header" in from ? foldHeaderName(from.header) : undefined;
   const headers = passOn(request, (name, value) => {
-    if (withheld.has(name) || /^x-(mauth|forwarded)-/.test(name)) return undefined;
+    if (name === naming || PRIVATE.test(name) || isReserved(config, name)) return undefined;
     return name === "baggage" ? withoutContext(value) : value;
   });
   if (token) headers.push("authorization", `Bearer ${token}`);
-  const body = hasBody(request) ? request : null;
   return peers.send(need.peer, {
     method: request.method as string,
     path,
     headers,
-    body,
-    bodyTimeout: bodyTimeoutFor(request),
+    body: bodyOf(request, config.upstream.timeout),
+    // The call ends with the request that it serves.
+    bodyTimeout: 0,
   });
 }

@@ -8,8 +8,8 @@ export interface Address {
   readonly search: string | undefined;
   /** The path as sent, split at each slash after the first. */
   readonly segments: readonly string[];
-  /** The path as a forgiving app might read it: decoded, without `;params` and empty segments. */
-  readonly folded: readonly string[];
+  /** Each way in which a forgiving app might read the path: decoded, without `;params` and empty segments. */
+  readonly readings: readonly (readonly string[])[];
 }
 
 // Such a path holds nothing to decode or fold, which is the common case.
@@ -28,7 +28,16 @@ export function parseAddress(url: string): Address {
   if (!path.startsWith("/")) throw bad("The request target must be a path that starts with a slash.");
   if (url.includes("#")) throw bad("The request target holds a fragment.");
   const segments = path.slice(1).split("/");
-  return { path, search, segments, folded: PLAIN.test(path) ? segments : fold(path) };
+  return { path, search, segments, readings: PLAIN.test(path) ? [segments] : readingsOf(path, segments) };
+}
+
+// Apps differ on an encoded slash: it may part two segments, stay inside one, or go with the `;params` that hold it.
+function readingsOf(path: string, segments: readonly string[]): string[][] {
+  const folded = fold(path);
+  if (!path.includes("%")) return [folded];
+  const pieces = segments.map((segment) => fold(segment.replace(/;.*/s, "")));
+  const whole = pieces.map((piece) => piece.join("/")).filter((segment) => segment !== "");
+  return [folded, pieces.flat(), whole];
 }
 
 /** A path's segments under every forgiveness that apps are known for, except letter case. */

@@ -55,11 +55,14 @@ export class FoldedRoute {
   }
 
   /**
-   * The parameters, if the address is the route once folded or, with `orBelow`, lies below it. A query parameter
-   * that the route takes as a parameter may be missing.
+   * The parameters under each reading of the address that is the route once folded or, with `orBelow`, lies below
+   * it or adds any suffix to it. A query parameter that the route takes as a parameter may be missing.
    */
-  match(address: Address, orBelow: boolean): Params | undefined {
-    const { folded } = address;
+  match(address: Address, orBelow: boolean): Params[] {
+    return address.readings.flatMap((folded) => this.#match(folded, address, orBelow) ?? []);
+  }
+
+  #match(folded: readonly string[], address: Address, orBelow: boolean): Params | undefined {
     const { length } = this.#parts;
     if (folded.length < length || (folded.length > length && !orBelow && !this.route.tail)) return undefined;
     const params = new Map<string, string>();
@@ -67,7 +70,7 @@ export class FoldedRoute {
       const part = this.#parts[index] as Part;
       const segment = folded[index] as string;
       if ("param" in part) params.set(part.param, segment);
-      else if (!sameSegment(segment, part.literal, index === length - 1)) return undefined;
+      else if (!sameSegment(segment, part.literal, index === length - 1, orBelow)) return undefined;
     }
     if (this.route.query.size === 0) return params;
     const query = foldedQueryOf(address);
@@ -86,10 +89,11 @@ const foldCase = (text: string): string => text.trim().toUpperCase().toLowerCase
 /** A format suffix, which frameworks such as Rails take off a path's last segment. */
 export const FORMAT_SUFFIX = /\.(?:json|xml|csv|html)$/i;
 
-function sameSegment(segment: string, literal: string, last: boolean): boolean {
+function sameSegment(segment: string, literal: string, last: boolean, anySuffix: boolean): boolean {
   if (segment === literal) return true;
   const folded = foldCase(segment);
   if (folded === literal) return true;
+  if (last && anySuffix && folded.startsWith(`${literal}.`)) return true;
   return last && folded.replace(FORMAT_SUFFIX, "") === literal.replace(FORMAT_SUFFIX, "");
 }
 

@@ -78,21 +78,22 @@ export class RouteTable {
       if (rival === entry) break;
       if (rival.item === item && rival.right === right) continue;
       if (!allowsMethod(rival.route, method) || bySpecificity(rival.route, route) === 0) continue;
-      if (rival.folded.match(address, false)) return this.#folded(address, [rival, entry]) as Match;
+      if (rival.folded.match(address, false).length > 0)
+        return this.#folded(address, [rival, entry]) as Match;
     }
     return { kind: "exact", item, right, route, params, owners: ownersIn(entry, params) };
   }
 
   #folded(address: Address, entries: readonly Entry[]): Match | undefined {
     const fitting = (orBelow: boolean): [Entry, Params][] =>
-      entries.flatMap((entry) => {
-        const params = entry.folded.match(address, orBelow && entry.owner !== undefined);
-        return params ? [[entry, params]] : [];
-      });
-    const level = fitting(false);
+      entries.flatMap((entry) =>
+        entry.folded
+          .match(address, orBelow && entry.owner !== undefined)
+          .map((params): [Entry, Params] => [entry, params]),
+      );
     const all = fitting(true);
-    const best = level[0] ?? all[0];
-    if (!best) return undefined;
+    if (!all[0]) return undefined;
+    const best = fitting(false)[0] ?? all[0];
     for (const [{ route }] of all) assertQueryOnce(route, address);
     const owners = all.flatMap(([entry, params]) => ownersIn(entry, params));
     return { kind: "folded", item: best[0].item, owners: [...new Set(owners)] };

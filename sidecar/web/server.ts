@@ -1,5 +1,8 @@
+import { once } from "node:events";
 import { METHODS } from "node:http";
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import { MINUTE } from "../clock.js";
+import type { CorsConfig } from "../config/config.js";
 import { pipeline } from "../gate/pipeline.js";
 import { Refusal } from "../gate/refusal.js";
 import type { Watch } from "../gate/watch.js";
@@ -10,6 +13,9 @@ import { oauthRoutes } from "../host/oauth-routes.js";
 import { loginRoutes } from "../login/routes.js";
 import { pageRoutes } from "../pages/routes.js";
 import { manifestRoute } from "../peers/routes.js";
+import { askForBody, holdBody } from "../proxy/body.js";
+import { corsHeaders, preflight } from "../proxy/cors.js";
+import { acceptHandshakes, Inbound } from "../proxy/websocket.js";
 import { egress } from "../requester/egress.js";
 import { requesterRoutes } from "../requester/routes.js";
 import type { Services } from "../services.js";
@@ -24,7 +30,10 @@ const PROXIED = "/proxied";
 /** The largest body that the sidecar reads for itself: a consent with its record ids. */
 const MAX_DOCUMENT = 2 * 1024 * 1024;
 
-function newServer(services: Services, isOwn: (url: string) => boolean, https?: object): FastifyInstance {
+/** How long a call to one of the sidecar's own routes may stand still. */
+const OWN_PATIENCE = 2 * MINUTE;
+
+function newServer(services: Services, isOwn: (url: string) => boolean, transport?: object): FastifyInstance {
   const onError = (error: unknown, request: FastifyRequest, reply: FastifyReply): unknown => {
     if (error instanceof OAuthError) {
       if (error.status === 401 && request.headers.authorization)
@@ -42,7 +51,10 @@ function newServer(services: Services, isOwn: (url: string) => boolean, https?: 
     return refuse(services, reply, refusal);
   };
   const app = Fastify({
-    ...(https && { https }),
+    ...transport,
+    genReqId: (request) => services.proxies.idOf(request),
+    // An upload may take any time, as long as it moves.
+    requestTimeout: 0,
     bodyLimit: MAX_DOCUMENT,
     return503OnClosing: false,
     rewriteUrl: ({ url = "" }) => (isOwn(url) ? url : PROXIED),
@@ -52,25 +64,54 @@ function newServer(services: Services, isOwn: (url: string) => boolean, https?: 
     if (method !== "CONNECT" && !app.supportedMethods.includes(method))
       app.addHttpMethod(method, { hasBody: true });
   }
+  // Node would ask for the body at once, before anything is decided.
+  app.server.on("checkContinue", (request, response) => {
+    holdBody(request, response);
+    app.server.emit("request", request, response);
+  });
+  // This hook runs for the sidecar's own answers only. The app's are written past Fastify.
+  app.addHook("onSend", (request, reply, payload, done) => {
+    reply.header("x-request-id", request.id);
+    done(null, payload);
+  });
   return app.setErrorHandler(onError);
 }
 
 function proxyWith(
   app: FastifyInstance,
-  onRequest: (request: FastifyRequest, reply: FastifyReply) => Promise<void>,
+  serve: (request: FastifyRequest, reply: FastifyReply) => Promise<void>,
+  cors?: CorsConfig,
 ): void {
   // The hook answers every request, before Fastify would read its body.
-  app.all(PROXIED, { onRequest }, () => undefined);
+  const onRequest = (request: FastifyRequest, reply: FastifyReply): Promise<unknown> => {
+    const allowed = cors && preflight(cors, request.raw);
+    if (allowed) return Promise.resolve(reply.code(204).headers(allowed).send());
+    if (reply.raw.socket) return serve(request, reply);
+    // A pipelined request waits its turn: until then Node would not tell it that its caller has left.
+    return once(reply.raw, "socket").then(() => serve(request, reply));
+  };
+  const onSend = async (request: FastifyRequest, reply: FastifyReply): Promise<void> => {
+    if (cors) reply.headers(corsHeaders(cors, request.headers, reply.getHeaders()));
+  };
+  app.all(PROXIED, { onRequest, onSend }, () => undefined);
 }
 
 /** The public listener: the sidecar's own routes, and the gate for all else. */
 export function publicServer(services: Services, watch: Watch): FastifyInstance {
-  const app = newServer(services, (url) => OWN_PATH.test(url), services.config.tls);
-  proxyWith(app, pipeline(services, watch));
+  const { tls, cors } = services.config;
+  const options = { ...tls, IncomingMessage: Inbound };
+  const app = newServer(services, (url) => OWN_PATH.test(url), tls ? { https: options } : { http: options });
+  proxyWith(app, pipeline(services, watch), cors);
+  const cutWebSockets = acceptHandshakes(app.server);
+  app.addHook("preClose", async () => cutWebSockets());
   app.register(async (own) => {
     own.removeAllContentTypeParsers();
     own.addContentTypeParser("*", { parseAs: "buffer" }, (_, body, done) => done(null, body));
     own.addHook("onRequest", async (_, reply) => void reply.headers(OWN_HEADERS));
+    own.addHook("preParsing", async ({ raw }) => {
+      raw.socket.setTimeout(OWN_PATIENCE);
+      askForBody(raw);
+    });
     own.setNotFoundHandler(() => Promise.reject(new Refusal("not_found")));
     for (const routes of [
       manifestRoute,

@@ -30,6 +30,7 @@ t.test("the least config gets every default", async (t) => {
     admin: undefined,
     tls: undefined,
     trusted_proxies: [],
+    cors: undefined,
     policies: undefined,
     session: { idle: 3_600_000, max_age: 43_200_000, probe: 60_000, token: 300_000, lease: 30_000 },
     identity: { user: "X-Forwarded-User", claims: { email: "X-Forwarded-Email" } },

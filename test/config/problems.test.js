@@ -35,6 +35,11 @@ const slips = [
   ],
   [oidc({ issuer: "http://id.example" }), "oidc.issuer: uses http"],
   [oidc({ issuer: "https://id.example/.well-known/openid-configuration" }), "oidc.issuer: is the discovery"],
+  [{ upstream: "unix:" }, "upstream: names no socket"],
+  [oidc({ allow: {} }), "oidc.allow: names nobody"],
+  [oidc({ allow: { emails: ["example.com"] } }), "oidc.allow.emails[0]: is not an email address"],
+  [oidc({ allow: { email_domains: ["*"] } }), "oidc.allow.email_domains[0]: is not a domain"],
+  [{ cors: { origins: ["*"] } }, "cors.origins[0]: is not an http or https URL"],
   [oidc({ scopes: ["email"] }), "oidc.scopes: lacks openid"],
   [oidc({ end_session: "no" }), "oidc.end_session: is not an http or https URL"],
   [

@@ -1,0 +1,14 @@
+import type { Config } from "../config/config.js";
+import type { Permit } from "./decide.js";
+import { Refusal } from "./refusal.js";
+
+/** Refuses a WebSocket that could not be narrowed, or that another site's script opens with her cookie. */
+export function checkHandshake({ app, cors }: Config, { request, caller, state, plan }: Permit): void {
+  const { origin } = request.headers;
+  // Browsers apply no CORS to WebSockets, and always name the origin (RFC 6455, section 10.2).
+  const foreign =
+    origin !== undefined && origin !== app.url && !(cors?.credentials && cors.origins.includes(origin));
+  if (foreign && caller.kind === "owner" && state.login)
+    throw new Refusal("csrf_failed", { detail: "Another site may not open a WebSocket with this login." });
+  if (plan) throw new Refusal("cannot_narrow", { detail: "A WebSocket cannot be narrowed." });
+}
