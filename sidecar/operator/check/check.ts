@@ -1,0 +1,63 @@
+import { findOpa } from "../../../compiler/opa/find.js";
+import type { Config } from "../../config/config.js";
+import { ConfigError } from "../../config/error.js";
+import { loadConfig } from "../../config/load.js";
+import { causeOf } from "../../log.js";
+import { checkPolicies } from "../../policy/check.js";
+import { counted } from "../terminal.js";
+import { checkExposure } from "./exposure.js";
+import { about, type Finding } from "./finding.js";
+import { checkPeers } from "./peers.js";
+import { checkProvider } from "./provider.js";
+import { checkRoutes } from "./routes.js";
+import { checkStore } from "./store.js";
+import { checkUpstream } from "./upstream.js";
+
+/** Checks a config and, unless `offline`, all that it names. It changes nothing, and one failure hides no other. */
+export async function check(
+  file: string,
+  { offline = false }: { offline?: boolean } = {},
+): Promise<Finding[]> {
+  const { ok, failure } = about("config");
+  let config: Config;
+  try {
+    config = loadConfig(file);
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    return error.message.split("\n").map((line) => failure(line));
+  }
+  const checks = [checkRego, ...(offline ? [] : [checkStore, checkProvider, checkUpstream, checkPeers])];
+  return [
+    ok(
+      `${file} is sound: ${counted(config.items.size, "item")}, ${counted(config.peers.size, "peer")}, ${counted(config.clients.size, "client")}`,
+    ),
+    ...checkRoutes(config),
+    ...checkExposure(config),
+    ...(await Promise.all(checks.map((each) => each(config)))).flat(),
+  ];
+}
+
+async function checkRego({ policies, shadow }: Config): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  try {
+    const { version, path } = await findOpa();
+    findings.push(about("opa").ok(`${version}, at ${path}`));
+    for (const [key, folder] of Object.entries({ policies, shadow })) {
+      if (typeof folder !== "string") continue;
+      const { ok, failure } = about(key);
+      const problems = await checkPolicies(folder);
+      const remedy = `Mend it, then run: mauth policy test ${folder}`;
+      findings.push(
+        ...problems.map((problem, at) => failure(problem, at === problems.length - 1 ? remedy : undefined)),
+      );
+      if (problems.length === 0) findings.push(ok(`${folder} compiles`));
+    }
+  } catch (error) {
+    findings.push(about("opa").failure(causeOf(error)));
+  }
+  if (shadow === true && policies !== undefined)
+    findings.push(
+      about("shadow").warning("the site policy is only logged", "Remove `shadow: true` to enforce it."),
+    );
+  return findings;
+}

@@ -1,0 +1,77 @@
+import { printable } from "../terminal.js";
+import type { Draft, DraftItem } from "./draft.js";
+import type { Settings } from "./settings.js";
+
+/** The variable from which a new config reads the client secret. */
+export const SECRET_VARIABLE = "OIDC_SECRET";
+
+/** Text as a YAML value that reads back as just that text: never as syntax, a flag, or a `${reference}`. */
+function scalar(text: string): string {
+  if (/^[A-Za-z_][\w.-]*$/.test(text) && !/^(?:true|false|null)$/i.test(text)) return text;
+  return JSON.stringify(text.replaceAll("${", () => "$${"));
+}
+
+const list = (texts: readonly string[]): string => `[${texts.map(scalar).join(", ")}]`;
+const comment = (text: string): string => `# ${printable(text)}`;
+
+const EXAMPLE = `# Every route now needs a login. To let users delegate data, name it:
+# items:
+#   notes:
+#     owner: user
+#     rights:
+#       read: ["GET /users/:user/notes"]`;
+
+/** A config file's text. */
+export function renderConfig(settings: Settings, draft: Draft | undefined): string {
+  const { id, name, url, listen, upstream, issuer, clientId } = settings;
+  const secure = new URL(url).protocol === "https:";
+  return `app:
+  id: ${scalar(id)}
+  name: ${scalar(name)}
+  url: ${scalar(url)}
+listen: ${scalar(listen)}${secure ? " # plain http: set `tls`, or end TLS at a proxy and name it in `trusted_proxies`" : ""}
+upstream: ${scalar(upstream)} # let nothing but the sidecar reach it
+oidc:
+  issuer: ${scalar(issuer)}
+  client_id: ${scalar(clientId)}
+  client_secret: \${${SECRET_VARIABLE}} # from the environment
+
+${draft ? renderDraft(draft) : EXAMPLE}
+`;
+}
+
+function renderDraft({ items, notes }: Draft): string {
+  return [
+    comment(
+      'Drafted from the API\'s description. Check each line marked "guess", and remove what no one should delegate.',
+    ),
+    ...notes.map(comment),
+    "items:",
+    items
+      .map(
+        (item) =>
+          `  ${scalar(item.name)}:\n${linesOf(item)
+            .map((line) => `    ${line}`)
+            .join("\n")}`,
+      )
+      .join("\n\n"),
+  ].join("\n");
+}
+
+function linesOf({ name, owner, rights, records, fields, beside, query }: DraftItem): string[] {
+  const layout = Object.entries(records ?? {}).flatMap(([key, value]) =>
+    value ? `${key}: ${scalar(value)}` : [],
+  );
+  return [
+    `title: ${scalar(name.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase()))}`,
+    owner
+      ? `owner: ${scalar(owner)} # guess: it must equal the user's oidc.user_claim`
+      : "# guess: no parameter names the user, so the app must pick the data by X-Forwarded-User",
+    "rights:",
+    ...[...rights].map(([right, routes]) => `  ${scalar(right)}: ${list(routes)}`),
+    records && `records: { ${layout.join(", ")}${layout.length > 0 ? " " : ""}} # guess`,
+    fields.length > 0 && `fields: ${list(fields)} # guess: from the answer's schema`,
+    beside.length > 0 && comment(`keep: ${list(beside)} # a count or a total tells of hidden records`),
+    query.length > 0 && comment(`query: ${list(query)} # a filter or a sort can reveal a hidden field`),
+  ].filter((line) => typeof line === "string");
+}
