@@ -22,7 +22,7 @@ const Code = z.object({
   /** The edge was open when the code was made. If it has closed since, the code does not bring it back. */
   reuses: z.boolean(),
   relinked: z.boolean(),
-  redeemed: z.boolean(),
+  stage: z.enum(["issued", "redeeming", "redeemed"]),
   ends_at: z.number(),
 });
 const codes = kind("code", Code);
@@ -53,29 +53,31 @@ export async function issueCode(
     );
   const pass = { partition, login: login.id, edge: open?.id ?? randomId(), consent: consent.id, requester };
   const code = randomId();
-  const state = { session: walk?.session, reuses: open !== undefined, relinked, redeemed: false };
+  const state = { session: walk?.session, reuses: open !== undefined, relinked, stage: "issued" } as const;
   await records.put(codeRef(code), { pass, redirect_uri, challenge, ...state, ends_at: clock() + MINUTE });
   return answerWith(visit, authorization, { code });
 }
 
-/** Redeems a code, once, and opens its edge. */
+/** Redeems a code, once: opens its edge, and gives the tokens that `issue` makes for it. */
 export async function redeemCode(
   services: Services,
   requester: string,
   form: ReadonlyMap<string, string>,
-): Promise<{ pass: Pass; relinked: boolean }> {
-  const { records } = services;
+  issue: (pass: Pass) => Promise<object>,
+): Promise<object> {
+  const { records, clock } = services;
   const ref = codeRef(required(form, "code"));
   const code = await records.transact(ref.partition, async (tx) => {
     const found = await tx.get(ref);
     if (found?.pass.requester !== requester) return undefined;
-    if (!found.redeemed) tx.put(ref, { ...found, redeemed: true });
+    if (found.stage === "issued") tx.put(ref, { ...found, stage: "redeeming", ends_at: clock() + MINUTE });
+    else tx.delete(ref);
     return found;
   });
   if (!code) throw new OAuthError("invalid_grant", "the code is unknown, expired, or another client's");
-  if (code.redeemed) {
+  if (code.stage !== "issued") {
     // One of the two who showed it is a thief, and there is no telling which (RFC 6749, section 4.1.2).
-    await closeEdge(services, code.pass);
+    if (code.stage === "redeemed") await closeEdge(services, code.pass);
     throw new OAuthError("invalid_grant", "the code has been used before");
   }
   if (form.get("redirect_uri") !== code.redirect_uri)
@@ -85,7 +87,15 @@ export async function redeemCode(
     throw new OAuthError("invalid_grant", "code_verifier does not match the code_challenge");
   }
   if (!code.reuses) await openEdge(services, code.pass, code.session);
-  return code;
+  const tokens = await issue(code.pass);
+  const once = await records.transact(ref.partition, async (tx) => {
+    const found = await tx.get(ref);
+    if (found) tx.put(ref, { ...found, stage: "redeemed" });
+    return found !== undefined;
+  });
+  // A replay that came meanwhile may have been too early to find the edge, so closing it is left to us.
+  if (!once) await closeEdge(services, code.pass);
+  return { ...tokens, relinked: code.relinked || undefined };
 }
 
 async function openEdge(

@@ -46,10 +46,8 @@ async function token(services: Services, requester: string, form: Form): Promise
     };
   };
   switch (required(form, "grant_type")) {
-    case "authorization_code": {
-      const { pass, relinked } = await redeemCode(services, requester, form);
-      return { ...(await issue(pass)), relinked: relinked || undefined };
-    }
+    case "authorization_code":
+      return redeemCode(services, requester, form, issue);
     case "refresh_token": {
       const pass = await readDelegationToken(services, required(form, "refresh_token"));
       if (pass?.requester !== requester)
