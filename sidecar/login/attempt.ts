@@ -7,6 +7,7 @@ import { digest, randomId } from "../keys/ids.js";
 import { kind } from "../store/records.js";
 import { currentLogin, goOn, nextHop, type Visit } from "../web/visit.js";
 import { objectionTo } from "./allow.js";
+import { loggedOutSince } from "./backchannel.js";
 import { attemptCookies, clearCookie, readCookie, setCookie } from "./cookies.js";
 import { endLogin } from "./end.js";
 import { createLogin, type Login } from "./logins.js";
@@ -73,8 +74,16 @@ export async function takeAttempt(
     throw new Refusal("login_failed", { detail, link: `${config.app.url}/.mauth/login` });
   }
   clearCookie(config, reply, cookieOf(state));
-  const finish = async (): Promise<Login> =>
-    settle({ services, reply }, await provider.redeem(callback, checksOf(state, secret)));
+  const finish = async (): Promise<Login> => {
+    const began = services.clock();
+    const identity = await provider.redeem(callback, checksOf(state, secret));
+    const login = await settle({ services, reply }, identity);
+    if (!(await loggedOutSince(services, identity, began))) return login;
+    await endLogin(services, login.partition, login.id);
+    throw new Refusal("login_failed", {
+      detail: "You logged out at the login service just now. Log in again.",
+    });
+  };
   return { ...attempt, finish };
 }
 

@@ -1,17 +1,20 @@
-import { errors } from "jose";
+import { decodeJwt, errors } from "jose";
 import { z } from "zod";
 import { MINUTE } from "../clock.js";
+import { Refusal } from "../gate/refusal.js";
 import { OAuthError } from "../host/oauth-error.js";
 import { digest } from "../keys/ids.js";
 import type { Services } from "../services.js";
 import { kind } from "../store/records.js";
 import { endLogin } from "./end.js";
-import { loginPointers, pointerPartition } from "./logins.js";
+import { loginPointers, pointerPartition, pointerPartitions } from "./logins.js";
+import type { Identity } from "./provider.js";
 
 /** OpenID Connect Back-Channel Logout 1.0, section 2.4. Having no `nonce` keeps an ID token from passing for one. */
 const LogoutToken = z
   .object({
     jti: z.string(),
+    iat: z.number(),
     sub: z.string().optional(),
     sid: z.string().optional(),
     nonce: z.never().optional(),
@@ -21,13 +24,30 @@ const LogoutToken = z
 
 const handled = kind("logout-token", z.object({ ends_at: z.number() }));
 
+/** The latest logout of a provider's session or subject: when it came by our clock, and its `iat` by theirs. */
+const lastLogouts = kind("last-logout", z.object({ at: z.number(), iat: z.number(), ends_at: z.number() }));
+
+/** Whether a logout for this identity came while its login, begun at `since`, was still being recorded. */
+export async function loggedOutSince(
+  { config, records }: Services,
+  identity: Identity,
+  since: number,
+): Promise<boolean> {
+  const { iat = 0 } = decodeJwt(identity.tokens.id_token);
+  const logouts = await Promise.all(
+    pointerPartitions(config, identity).map((partition) => records.get(lastLogouts.at(partition))),
+  );
+  // `iat` alone is too coarse, and `at` alone would trust two replicas' clocks to agree.
+  return logouts.some((logout) => logout !== undefined && logout.at >= since && logout.iat >= iat);
+}
+
 /** Ends the logins that a logout token names: those of its `sid`, else all of its `sub`. */
 export async function backchannelLogout(services: Services, jwt: string): Promise<void> {
   const { config, records, provider, clock } = services;
   const claims = await provider.verify(jwt).catch((error) => {
-    throw error instanceof errors.JOSEError
-      ? new OAuthError("invalid_request", `logout_token: ${error.message}`)
-      : error;
+    if (error instanceof errors.JOSEError && !(error instanceof errors.JWKSTimeout))
+      throw new OAuthError("invalid_request", `logout_token: ${error.message}`);
+    throw new Refusal("provider_unavailable", {}, { cause: error });
   });
   const token = LogoutToken.safeParse(claims).data;
   if (!token)
@@ -35,6 +55,13 @@ export async function backchannelLogout(services: Services, jwt: string): Promis
   // A replay would end a login that she has made since.
   const seen = handled.at(`jti-${digest(config.oidc.issuer, token.jti)}`);
   if (await records.get(seen)) return;
+  // Written before the pointers are read: a login that is being recorded is either found there, or finds this.
+  const named = pointerPartition(
+    config.oidc.issuer,
+    token.sid ? "sid" : "sub",
+    token.sid || (token.sub ?? ""),
+  );
+  await records.put(lastLogouts.at(named), { at: clock(), iat: token.iat, ends_at: clock() + 5 * MINUTE });
 
   const under = async (claim: "sub" | "sid"): Promise<z.infer<typeof loginPointers.schema>[]> => {
     const value = token[claim];

@@ -7,22 +7,25 @@ import { logins, providerTokens } from "./logins.js";
 /** Ends one login and closes its edges in both directions. Her other logins, and her consents, stay. */
 export async function endLogin(services: Services, partition: string, id: string): Promise<void> {
   const { records } = services;
-  const [inbound, outbound] = await Promise.all([
-    records.list(edges, partition).then((all) => all.filter(({ login }) => login === id)),
-    records.list(heldEdges, partition).then((all) => all.filter(({ login }) => login === id)),
-  ]);
   await records.transact(
     partition,
     async (tx) => {
       tx.delete(logins.at(partition, id));
       tx.delete(providerTokens.at(partition, id));
-      for (const edge of inbound) tx.delete(edgeRef(partition, edge));
-      for (const { peer } of outbound) {
-        tx.delete(heldEdges.at(partition, id, peer));
-        tx.delete(leaseBooks.at(partition, id, peer));
-      }
     },
     { replicate: true },
   );
+  // Listed only now: no edge opens on a login that is gone, so none is missed.
+  const [inbound, outbound] = await Promise.all([
+    records.list(edges, partition).then((all) => all.filter(({ login }) => login === id)),
+    records.list(heldEdges, partition).then((all) => all.filter(({ login }) => login === id)),
+  ]);
+  await records.transact(partition, async (tx) => {
+    for (const edge of inbound) tx.delete(edgeRef(partition, edge));
+    for (const { peer } of outbound) {
+      tx.delete(heldEdges.at(partition, id, peer));
+      tx.delete(leaseBooks.at(partition, id, peer));
+    }
+  });
   await Promise.all([announce(services, inbound), ...outbound.map((held) => closeAtHost(services, held))]);
 }

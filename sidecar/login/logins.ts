@@ -44,6 +44,15 @@ export const loginPointers = kind(
 export const pointerPartition = (issuer: string, claim: "sub" | "sid", value: string): string =>
   `op-${digest(issuer, claim, value)}`;
 
+/** The partitions that point to a login: its subject's and, if it has one, its session's. */
+export const pointerPartitions = (
+  { oidc }: Services["config"],
+  { sub, sid }: Pick<Login, "sub" | "sid">,
+): string[] => [
+  pointerPartition(oidc.issuer, "sub", sub),
+  ...(sid === undefined ? [] : [pointerPartition(oidc.issuer, "sid", sid)]),
+];
+
 /** The store partition that holds all of a user's records. */
 export const partitionOf = (user: string): string => `u-${digest(user)}`;
 
@@ -88,12 +97,8 @@ export async function createLogin(
     ...times,
   };
   // Pointers first: there is never a login that a back-channel logout cannot find.
-  for (const claim of ["sub", "sid"] as const) {
-    const value = identity[claim];
-    if (value === undefined) continue;
-    const pointer = loginPointers.at(pointerPartition(config.oidc.issuer, claim, value), id);
-    await records.put(pointer, { partition, id, sid: identity.sid, ends_at });
-  }
+  for (const at of pointerPartitions(config, identity))
+    await records.put(loginPointers.at(at, id), { partition, id, sid: identity.sid, ends_at });
   const sealed = await keys.seal(TYP.stored, tokens);
   await records.transact(partition, async (tx) => {
     tx.put(logins.at(partition, id), login);

@@ -83,7 +83,7 @@ export class Provider {
     const idToken = granted.claims() as oidc.IDToken;
     // Many providers keep the profile out of the ID token.
     const userInfo = client.serverMetadata().userinfo_endpoint
-      ? await oidc.fetchUserInfo(client, granted.access_token, idToken.sub).catch(() => ({}))
+      ? await oidc.fetchUserInfo(client, granted.access_token, idToken.sub).catch(withoutUserInfo)
       : {};
     const claims = Object.fromEntries(
       Object.entries({ ...userInfo, ...idToken }).filter(([name]) => !PROTOCOL_CLAIMS.has(name)),
@@ -168,6 +168,19 @@ export class Provider {
   }
 }
 
+/**
+ * Some providers never take their own access tokens at this endpoint. An outage is different: the missing claims
+ * may be the ones that would refuse her.
+ */
+function withoutUserInfo(cause: Error): object {
+  const down = cause.cause instanceof Object && "status" in cause.cause && Number(cause.cause.status) >= 429;
+  if (down || isUnreachable(cause)) throw new Refusal("provider_unavailable", {}, { cause });
+  return {};
+}
+
+const isUnreachable = (cause: unknown): boolean =>
+  cause instanceof TypeError || (cause as oidc.ClientError).code === "OAUTH_TIMEOUT";
+
 function userIn(claims: Record<string, unknown>, claim: string): string {
   const value = claims[claim];
   const user = Number.isSafeInteger(value) ? String(value) : value;
@@ -192,6 +205,5 @@ function refusalFor(cause: unknown): Refusal {
       { cause: code },
     );
   }
-  const unreachable = cause instanceof TypeError || (cause as oidc.ClientError).code === "OAUTH_TIMEOUT";
-  return new Refusal(unreachable ? "provider_unavailable" : "login_failed", {}, { cause });
+  return new Refusal(isUnreachable(cause) ? "provider_unavailable" : "login_failed", {}, { cause });
 }

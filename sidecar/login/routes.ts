@@ -11,10 +11,10 @@ import type { Services } from "../services.js";
 import { loggable } from "../web/failure.js";
 import { localPath, queryOf } from "../web/request.js";
 import { plainForms, respond } from "../web/respond.js";
-import { currentLogin, type OwnerVisit, requireIntent, requireLogin } from "../web/visit.js";
+import { checkCsrf, currentLogin, type OwnerVisit, requireLogin, storedLogin } from "../web/visit.js";
 import { beginLogin, takeAttempt } from "./attempt.js";
 import { backchannelLogout } from "./backchannel.js";
-import { clearCookie, setCookie } from "./cookies.js";
+import { attemptCookies, clearCookie, setCookie } from "./cookies.js";
 import { endLogin } from "./end.js";
 import { type Login, tokensOf } from "./logins.js";
 
@@ -61,10 +61,15 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
   });
 
   app.post("/.mauth/logout", async (request, reply) => {
-    const login = await requireIntent(services, request);
+    // Even a login that has gone idle: the provider still knows her, and would let the next person in.
+    const login = await storedLogin(services, request);
+    if (!login) throw new Refusal("login_required");
+    checkCsrf(request, login);
     const tokens = await tokensOf(services, login);
     await endLogin(services, login.partition, login.id);
-    clearCookie(config, reply, "");
+    // A login that another tab has under way was vouched for before this logout.
+    for (const suffix of ["", ...attemptCookies(config, request.headers.cookie)] as const)
+      clearCookie(config, reply, suffix);
     // The provider may still know her, and a silent walk must not undo her logout.
     setCookie(config, reply, ".out", "1", 30 * DAY);
     const next = await provider.endSessionUrl(tokens?.id_token).catch((error) => {
@@ -81,7 +86,7 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
     });
   });
 
-  app.post("/.mauth/backchannel-logout", async (request, reply) => {
+  app.post("/.mauth/backchannel-logout", { bodyLimit: 64 * 1024 }, async (request, reply) => {
     const token = formOf(request).get("logout_token");
     if (!token) throw new OAuthError("invalid_request", "logout_token is missing");
     await backchannelLogout(services, token);

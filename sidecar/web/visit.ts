@@ -41,10 +41,15 @@ export function goOn({ services, reply, hops }: Visit, url: string): FastifyRepl
 export const goOnCounting = (visit: Visit, url: string): FastifyReply =>
   goOn(visit, withQuery(url, { hops: `${nextHop(visit)}` }));
 
+/** The login that the request's cookie names, live or not. */
+export async function storedLogin(services: Services, request: FastifyRequest): Promise<Login | undefined> {
+  const named = loginNamedIn(services.config, request.headers.cookie);
+  return named && services.records.get(logins.at(named.partition, named.id));
+}
+
 /** The live login that the request's cookie names. Her own visit restarts its idle limit. */
 export async function currentLogin(services: Services, request: FastifyRequest): Promise<Login | undefined> {
-  const named = loginNamedIn(services.config, request.headers.cookie);
-  const stored = named && (await services.records.get(logins.at(named.partition, named.id)));
+  const stored = await storedLogin(services, request);
   const login = stored && (await confirmed(services, stored));
   if (!login || !isLive(services, login)) return undefined;
   await touch(services, login);
@@ -60,10 +65,15 @@ export async function requireLogin(services: Services, request: FastifyRequest):
 /** The login behind a call that changes state, which must show that login's CSRF token. */
 export async function requireIntent(services: Services, request: FastifyRequest): Promise<Login> {
   const login = await requireLogin(services, request);
+  checkCsrf(request, login);
+  return login;
+}
+
+/** Refuses a call that does not show this login's CSRF token. */
+export function checkCsrf(request: FastifyRequest, login: Login): void {
   const header = request.headers["x-csrf-token"];
   const token = typeof header === "string" ? header : postedToken(request);
   if (typeof token !== "string" || !sameSecret(login.csrf, token)) throw new Refusal("csrf_failed");
-  return login;
 }
 
 function postedToken(request: FastifyRequest): unknown {

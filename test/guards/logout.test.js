@@ -1,0 +1,81 @@
+import t from "tap";
+import { Device } from "../support/device.js";
+import { call } from "../support/http.js";
+import { appsOf, refuses, startWorld } from "../support/world.js";
+import { breakProvider, holdStore, unsigned, writing } from "./support.js";
+
+const ONE = appsOf({ "a/x": [] });
+const PAIR = { "a/x": ["b/y"], "b/y": [] };
+
+t.test("logging out from a page that has gone idle still logs her out", async (t) => {
+  const { a, advance, provider } = await startWorld(t, ONE, { session: { idle: "30s" } });
+  const alice = new Device();
+  const { csrf } = (await alice.login(a)).body;
+  advance(31_000);
+  const logOut = (token) => alice.call(`${a.url}/.mauth/logout`, { form: { csrf: token } });
+  t.equal((await logOut("another")).code, "csrf_failed");
+  t.match((await logOut(csrf)).location, `${provider.issuer}/session/end`);
+  await alice.login(a);
+  t.same(alice.clicks, ["password", "password"], "the next person at this browser needs her password");
+});
+
+t.test("a login that another tab began before she logged out does not undo that", async (t) => {
+  const { a } = await startWorld(t, ONE);
+  const alice = new Device();
+  const { location } = await alice.follow(`${a.url}/.mauth/login`, { stopAt: /\/callback\?/ });
+  await alice.login(a);
+  await alice.logout(a);
+  t.equal((await alice.call(location)).code, "login_failed");
+  await refuses(t, a, () => alice.read(a, "x"), 401, "login_required");
+});
+
+t.test("a back-channel logout that overtakes its login ends it all the same", async (t) => {
+  const { a, provider } = await startWorld(t, ONE);
+  const alice = new Device();
+  const { location } = await alice.follow(`${a.url}/.mauth/login`, { stopAt: /\/callback\?/ });
+  const hold = holdStore(a, "commit", writing("login-pointer"));
+  const arriving = alice.call(location);
+  await hold.reached;
+  const [, xsrf] = /name="xsrf" value="([^"]+)"/.exec(
+    (await alice.call(`${provider.issuer}/session/end`)).text,
+  );
+  await alice.follow(`${provider.issuer}/session/end/confirm`, { form: { xsrf, logout: "yes" } });
+  hold.go();
+  t.equal((await arriving).code, "login_failed");
+  await refuses(t, a, () => alice.read(a, "x"), 401, "login_required");
+  t.equal((await alice.login(a)).status, 200, "she can log in again at once");
+});
+
+t.test("an edge that opens while she logs out does not outlive the logout", async (t) => {
+  const { a, b } = await startWorld(t, appsOf(PAIR));
+  const alice = new Device();
+  const { location } = await alice.connect(a, { stopAt: /\/connect\/callback\?/ });
+  const hold = holdStore(b, "list", (_, prefix) => prefix === "edge:");
+  const leaving = alice.logout(b);
+  await hold.reached;
+  await alice.follow(location);
+  hold.go();
+  await leaving;
+  await refuses(t, a, () => alice.read(a, "x", "?cached"), 403, "dependency_unavailable");
+});
+
+t.test("a logout token that cannot be checked now is answered with an outage", async (t) => {
+  const { a, provider } = await startWorld(t, ONE);
+  breakProvider(provider, "/jwks", (response) => response.destroy());
+  const form = { logout_token: unsigned({ alg: "RS256" }, {}) };
+  t.has(await call(`${a.url}/.mauth/backchannel-logout`, { form }), {
+    status: 503,
+    code: "provider_unavailable",
+  });
+});
+
+t.test("a userinfo outage makes no login that lacks the claims which would refuse her", async (t) => {
+  const { a, provider } = await startWorld(t, ONE);
+  let fault;
+  breakProvider(provider, "/me", (response) => fault(response));
+  for (fault of [(response) => response.destroy(), (response) => response.writeHead(502).end()]) {
+    t.equal((await new Device().login(a)).code, "provider_unavailable");
+  }
+  fault = (response) => response.writeHead(401).end();
+  t.equal((await new Device().login(a)).status, 200, "a provider that never serves userinfo still works");
+});
