@@ -67,7 +67,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
       response.end(this.#early[0]);
       return;
     }
-    if (this.#early.length === 0) response.flushHeaders();
+    // Not `flushHeaders`, which would encode a header's bytes as UTF-8 a second time.
+    if (this.#early.length === 0) response.write(new Uint8Array());
     response.on("drain", () => this.#controller?.resume());
     this.#drainInto({
       write: (chunk) => response.write(chunk),

@@ -14,6 +14,9 @@ const HOP_BY_HOP = new Set([
   "upgrade",
 ]);
 
+/** To a CGI-style app, Content_Length is the body's length, and X_Real_IP is what a proxy before us has vouched for. */
+const SPELT_ONE_WAY = /^(content-|x-forwarded-|x-real-ip$|(x|true)-client-ip$)/;
+
 const MAUTH_COOKIE = /^\s*(?:__Host-|__Secure-)?mauth_/i;
 
 function namedByConnection(connection: string | string[] | undefined): readonly string[] {
@@ -40,8 +43,7 @@ export function passOn(
     const lower = written.toLowerCase();
     const name = foldHeaderName(lower);
     if (HOP_BY_HOP.has(name) || perConnection.includes(lower) || name === "host") continue;
-    // Content_Length would reach a CGI-style app as the body's length.
-    if (name !== lower && name.startsWith("content-")) continue;
+    if (name !== lower && SPELT_ONE_WAY.test(name)) continue;
     const value = filter(name, rawHeaders[index + 1] as string);
     if (value !== undefined) headers.push(written, value);
   }
