@@ -98,22 +98,21 @@ export async function redeemCode(
   return { ...tokens, relinked: code.relinked || undefined };
 }
 
-async function openEdge(
-  { records, clock }: Services,
-  pass: Pass,
-  session: string | undefined,
-): Promise<void> {
+async function openEdge(services: Services, pass: Pass, session: string | undefined): Promise<void> {
+  const { records, clock } = services;
   const { partition, login, requester, consent } = pass;
-  const others = (await records.list(edges, partition))
+  const oldest = (await records.list(edges, partition))
     .filter((edge) => edge.login === login && edge.requester === requester)
-    .sort((a, b) => b.opened_at - a.opened_at);
+    .sort((a, b) => b.opened_at - a.opened_at)
+    .slice(MOST_EDGES - 1);
   await records.transact(partition, async (tx) => {
     const ends_at = (await tx.get(logins.at(partition, login)))?.ends_at;
     if (ends_at === undefined) return;
     const edge: Edge = { id: pass.edge, login, requester, consent, session, opened_at: clock(), ends_at };
     tx.put(edgeRef(partition, edge), edge);
-    for (const old of others.slice(MOST_EDGES - 1)) tx.delete(edgeRef(partition, old));
+    for (const old of oldest) tx.delete(edgeRef(partition, old));
   });
+  await announce(services, oldest);
 }
 
 /** Closes one edge. The consent stays, so her browser can open another with no click. */
