@@ -3,12 +3,14 @@ import { Refusal } from "../gate/refusal.js";
 import { CALLBACK_PATH } from "../host/clients.js";
 import { randomId } from "../keys/ids.js";
 import { causeOf } from "../log.js";
-import { logins } from "../login/logins.js";
+import { type Login, logins } from "../login/logins.js";
 import { postAsClient } from "../peers/as-client.js";
 import { PeerError, readAnswer } from "../peers/client.js";
+import type { Services } from "../services.js";
 import type { OwnerVisit } from "../web/visit.js";
 import {
   closeAtHost,
+  type HeldEdge,
   heldEdges,
   leaseBooks,
   links,
@@ -61,9 +63,7 @@ async function openEdge(
   const pointer = sessionPointers.at(sessionPartition(peer, keys.pairwise(peer, "login", login.id)));
   await records.put(pointer, { partition, login: login.id, ends_at });
 
-  const others = (await records.list(heldEdges, partition)).filter(
-    (other) => other.peer === peer && other.login !== login.id,
-  );
+  const others = await heldByOthers(services, login, peer);
   const outcome = await records.transact(partition, async (tx) => {
     const relinks = ((await tx.get(links.at(partition, peer)))?.subject ?? response.sub) !== response.sub;
     if (relinks && !response.relinked) return "other account";
@@ -72,23 +72,43 @@ async function openEdge(
     tx.put(links.at(partition, peer), { peer, subject: response.sub, granted, updated_at: askedAt });
     tx.put(heldEdges.at(partition, login.id, peer), held);
     const book = leaseBooks.at(partition, login.id, peer);
-    // Leases stay while the account does: those that apps above hold rest on them, and a notice must find them.
+    // The leases stay until `dropLeases`, which learns from them whom to tell.
     tx.put(book, { epoch: randomId(), leases: (await tx.get(book))?.leases ?? {}, ends_at });
     // Her other logins must not go on reading the account that was linked before.
     if (relinks) for (const other of others) tx.delete(heldEdges.at(partition, other.login, peer));
     return relinks ? "relinked" : "opened";
   });
-  if (outcome === "opened") return;
-  if (outcome === "relinked") {
-    await Promise.all(
-      [held, ...others].map(({ login: id }) => dropLeases(services, { partition, id }, peer)),
-    );
-    await Promise.all(others.map((other) => closeAtHost(services, other)));
-    return;
-  }
+  if (outcome === "relinked") await closeOldLink(services, login, peer, others);
+  // The new edge may be on another login at the host, for which the old edge's leases say nothing.
+  if (outcome === "opened" || outcome === "relinked") return dropLeases(services, login, peer);
   await closeAtHost(services, held);
   if (outcome === "other account")
     throw new PeerError(`${peer} answered for another account than the linked one`);
+}
+
+async function heldByOthers({ records }: Services, login: Login, peer: string): Promise<HeldEdge[]> {
+  const all = await records.list(heldEdges, login.partition);
+  return all.filter((held) => held.peer === peer && held.login !== login.id);
+}
+
+/** Closes her other logins' edges to the account that was linked before: those `deleted`, and any that opened meanwhile. */
+async function closeOldLink(
+  services: Services,
+  login: Login,
+  peer: string,
+  deleted: readonly HeldEdge[],
+): Promise<void> {
+  const { partition } = login;
+  const missed = await heldByOthers(services, login, peer);
+  await services.records.transact(partition, async (tx) => {
+    for (const held of missed) tx.delete(heldEdges.at(partition, held.login, peer));
+  });
+  await Promise.all(
+    [...deleted, ...missed].map(async (held) => {
+      await dropLeases(services, { partition, id: held.login }, peer);
+      await closeAtHost(services, held);
+    }),
+  );
 }
 
 /** Notes that these pairs are not granted, so that a silent walk does not go there again. */

@@ -188,7 +188,9 @@ async function renewLease(services: Services, login: Holder, need: Need, depth: 
       const current = await tx.get(bookRef);
       if (current?.epoch !== book.epoch) return false;
       const { [scope]: _, ...refusals } = current.refusals ?? {};
-      tx.put(bookRef, { ...current, refusals, leases: { ...current.leases, [scope]: lease } });
+      // A slower answer to another replica must not shorten it: leases above rest on it, and a notice must find it.
+      const until = Math.max(lease.until, current.leases[scope]?.until ?? 0);
+      tx.put(bookRef, { ...current, refusals, leases: { ...current.leases, [scope]: { ...lease, until } } });
       return true;
     });
     if (kept && lease.until > clock()) return lease.until;

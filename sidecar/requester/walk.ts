@@ -76,9 +76,12 @@ export async function advance(visit: OwnerVisit, walk: Walk): Promise<FastifyRep
       peer,
       left.filter((need) => need.peer === peer),
     );
+    if (needs.length > 0) {
+      // The peer's other needs are looked at again: the visit may move the edge to another login there.
+      const later = left.filter((need) => !needs.includes(need)).map(({ key }) => key);
+      return sendToHost(visit, { ...walk, left: later }, peer, needs);
+    }
     left = left.filter((need) => need.peer !== peer);
-    if (needs.length > 0)
-      return sendToHost(visit, { ...walk, left: left.map(({ key }) => key) }, peer, needs);
   }
   return finish(visit, walk);
 }
