@@ -12,16 +12,17 @@ export async function checkUpstream({ upstream, app }: Config): Promise<Finding[
     ...(upstream.preserve_host ? ["host", new URL(app.url).host] : []),
     ...Object.entries(upstream.headers).flat(),
   ];
+  const where = upstream.socket ?? upstream.url;
   try {
     const { status } = await connection.send({ method: "HEAD", path: "/", headers, body: null }).answered;
-    const message = `${upstream.url} answers HEAD / with ${status}`;
+    const message = `${where} answers HEAD / with ${status}`;
     // 501 says only that it knows no HEAD.
     return [status >= 500 && status !== 501 ? warning(message, "See the app's own log.") : ok(message)];
   } catch (error) {
     const cause = (error as Error).cause ?? error;
     return [
       failure(
-        `${upstream.url} does not answer: ${causeOf(cause)}`,
+        `${where} does not answer: ${causeOf(cause)}`,
         connectionRemedy(cause, "upstream", "upstream.ca"),
       ),
     ];
