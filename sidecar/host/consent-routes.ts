@@ -1,75 +1,59 @@
-import type { FastifyInstance, FastifyRequest } from "fastify";
-import { constraintsToXml, parseConsent, toConsent } from "../../compiler/documents/consent.js";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { parseConsent, toConsent } from "../../compiler/documents/consent.js";
 import { DocumentError } from "../../compiler/documents/error.js";
 import { readJson } from "../../compiler/documents/json.js";
 import { parToXml } from "../../compiler/documents/par.js";
 import { toXml } from "../../compiler/documents/xml.js";
-import type { ConsentDocument, Constraints } from "../../compiler/model.js";
+import type { ConsentDocument } from "../../compiler/model.js";
 import { Refusal } from "../gate/refusal.js";
 import { beginLogin } from "../login/attempt.js";
-import type { Login } from "../login/logins.js";
-import { consentFromForm, consentPage } from "../pages/consent.js";
+import { backToDashboard } from "../pages/done.js";
 import type { Services } from "../services.js";
 import { postedIn, wantsPage } from "../web/request.js";
-import { respond } from "../web/respond.js";
-import { requireIntent, requireLogin } from "../web/visit.js";
-import { saveAnswer } from "./answer.js";
-import { conclude } from "./authorize.js";
-import { type Consent, consents, grantAsGiven, revokeConsent } from "./consents.js";
-import { isOtherAccount, questionFor, questions } from "./questions.js";
-import { type GrantStatus, statusOfGrants } from "./terms.js";
+import { type Forms, respond } from "../web/respond.js";
+import { type OwnerVisit, requireIntent, requireLogin } from "../web/visit.js";
+import { answerViews, consentInXml, consentView, declinedInXml } from "./consent-views.js";
+import { type Consent, consents, revokeConsent } from "./consents.js";
+import { Inquiry } from "./inquiry.js";
+import { questionFor, questions } from "./questions.js";
+import { postSheet, type Sheet, showSheet } from "./sheet.js";
+import { consentSheet, questionSheet } from "./sheets.js";
+import { forgetDeclined, shrinkConsent } from "./shrink.js";
 
 type ById = { Params: { id: string } };
 
-/** A grant as `/.mauth/consents` shows it: a consent document's entry, and how it stands. */
-type GrantView = Constraints & {
-  item: string;
-  rights: string[];
-  purpose: string | undefined;
-  uses: number | undefined;
-  status: GrantStatus;
-};
-
-/** Her answers: giving one, listing them, and taking one back. */
+/** Her answers: giving one, listing them, narrowing one, and taking one back. */
 export function consentRoutes(app: FastifyInstance, services: Services): void {
   const { records } = services;
+  const inquiry = new Inquiry(services);
+  const visitBy = async (check: typeof requireLogin, reply: FastifyReply): Promise<OwnerVisit> => ({
+    services,
+    reply,
+    hops: 0,
+    login: await check(services, reply.request),
+  });
 
   app.get<ById>("/.mauth/consent/:id", async (request, reply) => {
-    const visit = { services, reply, hops: 0, login: await requireLogin(services, request) };
-    const question = await questionFor(visit, request.params.id);
-    const { requester, items } = question.authorization;
-    const current = await records.get(consents.at(visit.login.partition, requester));
-    const mismatch = isOtherAccount(visit, question.authorization, current);
-    const other = mismatch ? { account_mismatch: true, user: visit.login.user } : {};
-    if (mismatch) reply.header("x-mauth-refusal", "account_mismatch");
+    const visit = await visitBy(requireLogin, reply);
+    const sheet = await questionSheet(visit, inquiry, request.params.id);
+    const { requester, items } = sheet.authorization;
+    const other = sheet.mismatch ? { account_mismatch: true, user: visit.login.user } : {};
+    if (sheet.mismatch) reply.header("x-mauth-refusal", "account_mismatch");
     return respond(reply, {
       json: () => ({ requester, items, ...other }),
       xml: () => parToXml({ requester, items }),
-      html: () => consentPage(visit, request.params.id, question, mismatch),
+      html: () => showSheet(visit, sheet),
     });
   });
 
   app.post<ById>("/.mauth/consent/:id", async (request, reply) => {
-    const visit = { services, reply, hops: 0, login: await requireIntent(services, request) };
-    const { authorization } = await questionFor(visit, request.params.id);
-    try {
-      const { grants, relinked } = await saveAnswer(
-        visit,
-        request.params.id,
-        authorization,
-        consentIn(request),
-      );
-      return await conclude(visit, authorization, grants, relinked);
-    } catch (error) {
-      throw error instanceof DocumentError
-        ? new Refusal("invalid_consent", { detail: `${error.message}.` })
-        : error;
-    }
+    const visit = await visitBy(requireIntent, reply);
+    return answer(visit, await questionSheet(visit, inquiry, request.params.id));
   });
 
   // "Not you?": the same authorization, after a fresh login.
   app.post<ById>("/.mauth/consent/:id/switch", async (request, reply) => {
-    const visit = { services, reply, hops: 0, login: await requireIntent(services, request) };
+    const visit = await visitBy(requireIntent, reply);
     const { authorization } = await questionFor(visit, request.params.id);
     await records.take(questions.at(visit.login.partition, visit.login.id, request.params.id));
     return beginLogin(visit, { authorization }, "login");
@@ -77,79 +61,86 @@ export function consentRoutes(app: FastifyInstance, services: Services): void {
 
   app.get("/.mauth/consents", async (request, reply) => {
     if (wantsPage(request)) return reply.redirect(`${services.config.app.url}/.mauth/`, 303);
-    const all = await records.list(consents, (await requireLogin(services, request)).partition);
-    const given = await Promise.all(
-      all
-        .filter(({ grants }) => grants.length > 0)
-        .map(async (consent) => ({
-          id: consent.id,
-          requester: consent.requester,
-          grants: await grantViews(services, consent),
-        })),
-    );
-    const declined = all
-      .filter((consent) => consent.declined.length > 0)
-      .map(({ id, requester, declined }) => ({ id, requester, scopes: declined }));
-    const xml = (): string =>
-      toXml("consents", {
-        consent: given.map(({ id, requester, grants }) => ({
-          "@id": id,
-          "@requester": requester,
-          grant: grants.map((grant) => ({
-            "@item": grant.item,
-            "@status": grant.status,
-            "@uses": grant.uses,
-            right: grant.rights,
-            purpose: grant.purpose,
-            ...constraintsToXml(grant),
-          })),
-        })),
-        declined: declined.map(({ id, requester, scopes }) => ({
-          "@id": id,
-          "@requester": requester,
-          scope: scopes,
-        })),
-      });
-    return respond(reply, { json: () => ({ consents: given, declined }), xml });
+    const { partition } = await requireLogin(services, request);
+    const views = await answerViews(services, await records.list(consents, partition));
+    const inXml = () => ({
+      consent: views.consents.map(consentInXml),
+      declined: views.declined.map(declinedInXml),
+    });
+    return respond(reply, { json: () => views, xml: () => toXml("consents", inXml()) });
+  });
+
+  app.get<ById>("/.mauth/consents/:id", async (request, reply) => {
+    const visit = await visitBy(requireLogin, reply);
+    const consent = await consentById(visit, request.params.id);
+    return respond(reply, {
+      ...(await formsOf(services, consent)),
+      html: async () => showSheet(visit, await consentSheet(visit, inquiry, consent)),
+    });
+  });
+
+  app.post<ById>("/.mauth/consents/:id", async (request, reply) => {
+    const visit = await visitBy(requireIntent, reply);
+    return answer(visit, await consentSheet(visit, inquiry, await consentById(visit, request.params.id)));
+  });
+
+  app.patch<ById>("/.mauth/consents/:id", async (request, reply) => {
+    const consent = await consentById(await visitBy(requireIntent, reply), request.params.id);
+    const left = await validly(() => shrinkConsent(services, consent, consentIn(request)));
+    return left ? respond(reply, await formsOf(services, left)) : reply.code(204).send();
   });
 
   app.delete<ById>("/.mauth/consents/:id", async (request, reply) => {
-    await revokeConsent(
-      services,
-      await consentById(services, await requireIntent(services, request), request.params.id),
-    );
+    await revokeConsent(services, await consentById(await visitBy(requireIntent, reply), request.params.id));
     return reply.code(204).send();
+  });
+
+  app.post<ById>("/.mauth/consents/:id/revoke", async (request, reply) => {
+    await revokeConsent(services, await consentById(await visitBy(requireIntent, reply), request.params.id));
+    return backToDashboard(services, reply, "revoked");
+  });
+
+  app.post<ById>("/.mauth/consents/:id/ask-again", async (request, reply) => {
+    await forgetDeclined(services, await consentById(await visitBy(requireIntent, reply), request.params.id));
+    return backToDashboard(services, reply, "ask_again");
   });
 }
 
 /** One of her own consents. */
-export async function consentById({ records }: Services, login: Login, id: string): Promise<Consent> {
-  const consent = (await records.list(consents, login.partition)).find((consent) => consent.id === id);
+async function consentById({ services, login }: OwnerVisit, id: string): Promise<Consent> {
+  const consent = (await services.records.list(consents, login.partition)).find((it) => it.id === id);
   if (!consent)
     throw new Refusal("not_found", { detail: "You have no such consent. It may already be revoked." });
   return consent;
 }
 
-async function grantViews(services: Services, consent: Consent): Promise<GrantView[]> {
-  return Promise.all(
-    (await statusOfGrants(services, consent)).map(async ({ grant, uses, status }) => {
-      const { item, right, ...constraints } = await grantAsGiven(services, consent.user, grant);
-      return {
-        item,
-        rights: [right],
-        ...constraints,
-        purpose: grant.purpose,
-        uses: grant.max_uses && uses,
-        status,
-      };
-    }),
+async function formsOf(services: Services, consent: Consent): Promise<Forms> {
+  const view = await consentView(services, consent);
+  return { json: () => view, xml: () => toXml("consent", consentInXml(view)) };
+}
+
+function answer(visit: OwnerVisit, sheet: Sheet): Promise<FastifyReply> {
+  const { request } = visit.reply;
+  const { format, text } = postedIn(request);
+  return validly(() =>
+    format === "form" ? postSheet(visit, sheet, new URLSearchParams(text)) : sheet.save(consentIn(request)),
   );
+}
+
+async function validly<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof DocumentError
+      ? new Refusal("invalid_consent", { detail: `${error.message}.` })
+      : error;
+  }
 }
 
 function consentIn(request: FastifyRequest): ConsentDocument {
   const { format, text } = postedIn(request);
   if (format === "xml") return parseConsent(text, format);
-  if (format === "form") return consentFromForm(new URLSearchParams(text));
+  if (format === "form") throw new DocumentError("Send the consent as application/json or application/xml");
   const json = readJson(text);
   if (typeof json === "object" && json !== null) Reflect.deleteProperty(json, "csrf");
   return toConsent(json);

@@ -8,9 +8,10 @@ type App = Pick<Config, "app">;
 
 /**
  * What follows `mauth_<app.id>` in a cookie's name: nothing for the login; `.try.<id>` for one login attempt;
- * `.out` for a browser in which she logged out; `.hops` for the redirects that a walk has just used up.
+ * `.out` for a browser in which she logged out; `.hops` for the redirects that a walk has just used up;
+ * `.done` for what the dashboard is to confirm.
  */
-type Suffix = "" | ".out" | ".hops" | `.try.${string}`;
+type Suffix = "" | ".out" | ".hops" | ".done" | `.try.${string}`;
 
 const isSecure = ({ app }: App): boolean => app.url.startsWith("https:");
 

@@ -1,34 +1,49 @@
-import { toConsent } from "../../compiler/documents/consent.js";
-import { DocumentError } from "../../compiler/documents/error.js";
-import { type ConsentDocument, pairsOf, scopeOf } from "../../compiler/model.js";
+import type { Authorization } from "../host/authorization.js";
 import { requesterName } from "../host/clients.js";
-import type { Question } from "../host/questions.js";
+import type { Filled } from "../host/sheet.js";
 import type { OwnerVisit } from "../web/visit.js";
+import { checkedIf } from "./controls.js";
 import { type Html, html } from "./html.js";
-import { hidden, page } from "./layout.js";
+import { mark, note, page } from "./layout.js";
+import { isFaulty, sheetForm } from "./sheet.js";
+import { accountOf } from "./words.js";
 
-export function consentPage(
-  { services, login }: OwnerVisit,
-  id: string,
-  { authorization }: Question,
-  mismatch: boolean,
-): Html {
-  return page(
-    services,
-    `${requesterName(services, authorization.requester)} asks for your data`,
-    html`<form method="post" action="/.mauth/consent/${id}">${hidden("csrf", login.csrf)}
-<p>You are logged in as ${login.user}. ${mismatch && html`This is not the account that was linked. <label><input type="checkbox" name="relink"> Link it</label>`}</p>
-${pairsOf(authorization).map((pair) => html`<p><label><input type="checkbox" name="grant" value="${scopeOf(pair)}" checked> ${pair.right} ${pair.item}</label></p>`)}
-<button name="action" value="allow">Allow</button> <button name="action" value="decline">Decline</button>
-<button formaction="/.mauth/consent/${id}/switch">Use another account</button></form>`,
-  );
+interface Asked {
+  readonly path: string;
+  readonly authorization: Authorization;
+  readonly mismatch: boolean;
 }
 
-export function consentFromForm(form: URLSearchParams): ConsentDocument {
-  if (!form.has("action")) throw new DocumentError("Send the consent as application/json or application/xml");
-  const scopes = form.get("action") === "allow" ? form.getAll("grant") : [];
-  return toConsent({
-    relink: form.has("relink"),
-    grants: scopes.map((scope) => ({ item: scope.split(":")[0], rights: [scope.split(":")[1]] })),
-  });
+/** Who asks for what and why, with all that she may choose. */
+export function consentPage(
+  visit: OwnerVisit,
+  { path, authorization, mismatch }: Asked,
+  filled: Filled,
+): Html {
+  const { services, login } = visit;
+  const { app } = services.config;
+  const requester = requesterName(services, authorization.requester);
+  // An app picks its own name, but not the address that this one knows it by.
+  const { host, protocol } = new URL(authorization.redirect_uri);
+  const account = html`You are logged in to ${app.name} as <strong><bdi>${accountOf(login)}</bdi></strong>.`;
+  const other = (look: string): Html =>
+    html`<button class="${look}" formaction="${path}/switch">Use another account</button>`;
+  const before = mismatch
+    ? note(
+        "warn",
+        html`<p><strong>This is not the account that was linked before.</strong></p>
+<p>${account} If someone else uses this browser, that may be their account.</p><p>${other("small")}</p>
+<label class="tick"><input type="checkbox" name="relink"${checkedIf(filled.relink)}>This is my account. Link it to ${requester} in place of the earlier link.</label>`,
+      )
+    : html`<p class="quiet">${account} ${other("link")}</p>`;
+  const shared = filled.entries.some(({ offer }) => offer.present) && !mismatch;
+  const after = html`<p class="quiet">${requester} can get this only while you are logged in to ${app.name}. You can share less, or stop, at any time under <a href="/.mauth/">Sharing and logins</a>.${shared && " “Don’t allow” also stops what you share here already."}</p>
+<div class="actions final"><button class="primary" name="action" value="allow">Allow</button><button name="action" value="decline">Don’t allow</button></div>`;
+  const above = html`<div class="apps" aria-hidden="true">${mark(app.id, app.name)}→${mark(authorization.requester, requester)}</div>`;
+  return page(
+    services,
+    { title: `${requester} asks for your ${app.name} data`, above, faulty: isFaulty(filled) },
+    html`<p class="lead">Choose what ${requester} (${host || protocol}) may get. Nothing new is shared until you allow it.</p>
+${sheetForm(visit, filled, { path, requester, before, after })}`,
+  );
 }

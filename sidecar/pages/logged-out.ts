@@ -2,5 +2,11 @@ import type { Services } from "../services.js";
 import { type Html, html } from "./html.js";
 import { page } from "./layout.js";
 
+/** Where a logout ends. */
 export const loggedOutPage = (services: Services): Html =>
-  page(services, "You are logged out", html`<p><a href="/.mauth/login">Log in again</a></p>`);
+  page(
+    services,
+    { title: "You are logged out" },
+    html`<p class="lead">Other apps can no longer get your ${services.config.app.name} data through this login. What you chose to share is remembered for next time.</p>
+<p class="actions final"><a class="button primary" href="/.mauth/login">Log in again</a></p>`,
+  );

@@ -6,8 +6,9 @@ import { page } from "./layout.js";
 export function progressPage(services: Services, next: string): Html {
   return page(
     services,
-    "Connecting your apps",
-    html`<p><a href="${next}">Continue</a></p>`,
-    html`<meta http-equiv="refresh" content="0; url=${next}">`,
+    { title: "Connecting your apps", head: html`<meta http-equiv="refresh" content="0; url=${next}">` },
+    html`<p class="lead">Your browser is visiting each app in turn. This page moves on by itself.</p>
+<div class="working"></div>
+<p>If nothing happens, <a href="${next}">continue</a>.</p>`,
   );
 }

@@ -66,6 +66,11 @@ export class Catalogue {
     return this.#known.get(peer)?.routes;
   }
 
+  /** A peer's manifest, as it was last fetched. */
+  manifestOf(peer: string): Manifest | undefined {
+    return this.#known.get(peer)?.manifest;
+  }
+
   /** Fetches what these needs still lack. Returns nothing to wait for when they lack nothing. */
   resolve(needs: readonly Need[], depth = 0): Promise<unknown> | undefined {
     let waits: Promise<boolean>[] | undefined;

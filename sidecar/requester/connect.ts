@@ -1,9 +1,12 @@
+import type { Need } from "../../compiler/graph/needs.js";
 import { hostOf, type ItemId } from "../../compiler/model.js";
+import { atMost } from "../clock.js";
 import { Refusal } from "../gate/refusal.js";
 import type { Login } from "../login/logins.js";
+import { patienceAt } from "../peers/client.js";
 import type { Services } from "../services.js";
 import { localPath, withQuery } from "../web/request.js";
-import type { BreakReason } from "./breaks.js";
+import type { Break, BreakReason } from "./breaks.js";
 
 /** What a walk is to open: one right of an item, an item, or everything. And where she goes after. */
 export type Goal = {
@@ -43,19 +46,27 @@ export function goalOf({ config }: Services, fields: URLSearchParams): Goal {
 export const connectLink = ({ config }: Pick<Services, "config">, goal: Partial<Goal>): string =>
   withQuery(`${config.app.url}/.mauth/connect`, goal);
 
+/** The break in one need, if any. However many calls that takes, a silent peer is waited for only once. */
+async function breakIn(services: Services, login: Login, need: Need): Promise<Break | undefined> {
+  const check = services.leases.check(services, login, [need]);
+  await atMost(patienceAt(0), check);
+  const late: Break = { key: need.key, chain: need.chain, reason: "unreachable" };
+  return (await Promise.race([check, { breaks: [late] }])).breaks[0];
+}
+
 /** What a goal needs, from whom and why, and which of it is open now. */
 export async function surveyNeeds(
   services: Services,
   login: Login,
   { item, right }: Partial<Goal>,
 ): Promise<NeedView[]> {
-  const { catalogue, leases } = services;
+  const { catalogue } = services;
   const needs = catalogue.needsOf(item, right);
-  const { breaks } = await leases.check(services, login, needs);
+  const breaks = await Promise.all(needs.map((need) => breakIn(services, login, need)));
   const { atlas } = catalogue;
-  return needs.map((need) => {
+  return needs.map((need, index) => {
     const id = `${need.peer}/${need.item}`;
-    const broken = breaks.find(({ key }) => key === need.key);
+    const broken = breaks[index];
     return {
       item: id,
       title: atlas.titleOf(id),

@@ -1,0 +1,81 @@
+import { pairsOf, scopeOf } from "../../compiler/model.js";
+import { consentPage } from "../pages/consent.js";
+import { backToDashboard } from "../pages/done.js";
+import { narrowPage } from "../pages/narrow.js";
+import type { Services } from "../services.js";
+import type { OwnerVisit } from "../web/visit.js";
+import { saveAnswer } from "./answer.js";
+import { conclude } from "./authorize.js";
+import type { Offer } from "./choices.js";
+import { type Consent, consents, grantAsGiven, type StoredGrant } from "./consents.js";
+import type { Inquiry } from "./inquiry.js";
+import { isOtherAccount, type Question, questionFor } from "./questions.js";
+import type { Sheet } from "./sheet.js";
+import { shrinkConsent } from "./shrink.js";
+import { statusOfGrants } from "./terms.js";
+
+async function presentGrants(
+  services: Services,
+  consent: Consent | undefined,
+): Promise<Map<string, Offer["present"]>> {
+  const present = new Map<string, Offer["present"]>();
+  if (!consent) return present;
+  for (const { grant, status, uses } of await statusOfGrants(services, consent))
+    present.set(scopeOf(grant), { grant: await grantAsGiven(services, consent.user, grant), status, uses });
+  return present;
+}
+
+/** The form for an open question. `mismatch`: the apps were linked for another account. */
+export async function questionSheet(
+  visit: OwnerVisit,
+  inquiry: Inquiry,
+  id: string,
+): Promise<Sheet & Pick<Question, "authorization"> & { readonly mismatch: boolean }> {
+  const { services, login } = visit;
+  const { authorization, terms } = await questionFor(visit, id);
+  const { requester, items } = authorization;
+  const current = await services.records.get(consents.at(login.partition, requester));
+  const mismatch = isOtherAccount(visit, authorization, current);
+  const present = await presentGrants(services, current);
+  const path = `/.mauth/consent/${id}`;
+  const offers = pairsOf(authorization).map((pair) => ({
+    ...pair,
+    settings: services.config.items.get(pair.item),
+    purpose: items.find(({ item, rights }) => item === pair.item && rights.includes(pair.right))?.purpose,
+    terms: terms[scopeOf(pair)] as StoredGrant["terms"],
+    present: present.get(scopeOf(pair)),
+    declined: current?.declined.includes(scopeOf(pair)) ?? false,
+    shrinking: false,
+  }));
+  return {
+    ...{ id, path, requester, offers, inquiry, authorization, mismatch },
+    render: (filled) => consentPage(visit, { path, authorization, mismatch }, filled),
+    async save(answer) {
+      const { grants, relinked } = await saveAnswer(visit, id, authorization, answer);
+      return conclude(visit, authorization, grants, relinked);
+    },
+  };
+}
+
+/** The form on which she narrows a consent that she has given. */
+export async function consentSheet(visit: OwnerVisit, inquiry: Inquiry, consent: Consent): Promise<Sheet> {
+  const { services, reply } = visit;
+  const { id, requester } = consent;
+  const present = await presentGrants(services, consent);
+  const path = `/.mauth/consents/${id}`;
+  const offers = consent.grants.map(({ item, right, purpose, terms }) => ({
+    ...{ item, right, purpose, terms },
+    settings: services.config.items.get(item),
+    present: present.get(scopeOf({ item, right })),
+    declined: false,
+    shrinking: true,
+  }));
+  return {
+    ...{ id, path, requester, offers, inquiry },
+    render: (filled) => narrowPage(visit, { path, requester }, filled),
+    async save(answer) {
+      const left = await shrinkConsent(services, consent, answer);
+      return backToDashboard(services, reply, left ? "narrowed" : "revoked");
+    },
+  };
+}

@@ -1,0 +1,105 @@
+import { grantsOf } from "../../compiler/documents/consent.js";
+import { DocumentError } from "../../compiler/documents/error.js";
+import { type ConsentDocument, type Constraints, type Grant, scopeOf } from "../../compiler/model.js";
+import { covers } from "../../compiler/rego/parameters.js";
+import { grantModuleOf } from "../gate/grants.js";
+import { Refusal } from "../gate/refusal.js";
+import { partitionOf } from "../login/logins.js";
+import type { Services } from "../services.js";
+import { storeConstraints } from "./answer.js";
+import { type Consent, changeConsent, grantAsGiven, type StoredGrant } from "./consents.js";
+import { checkOffered } from "./offer.js";
+
+type Limit = "fields" | "ids" | "from" | "to" | "not_before" | "expires_at" | "max_uses";
+
+/** The constraints in which `next` allows something that `before` does not. */
+export function widening(before: Constraints, next: Constraints): Limit[] {
+  const loosens = <T>(old: T | undefined, now: T | undefined, beyond: (old: T, now: T) => boolean): boolean =>
+    old !== undefined && (now === undefined || beyond(old, now));
+  const earlier = <T>(old: T, now: T): boolean => now < old;
+  const later = <T>(old: T, now: T): boolean => now > old;
+  const wider: Record<Limit, boolean> = {
+    fields: loosens(before.fields, next.fields, (old, now) => now.some((field) => !covers(old, field))),
+    ids: loosens(before.records?.ids, next.records?.ids, (old, now) => {
+      const granted = new Set(old);
+      return now.some((id) => !granted.has(id));
+    }),
+    from: loosens(before.records?.from, next.records?.from, earlier),
+    to: loosens(before.records?.to, next.records?.to, later),
+    not_before: loosens(before.not_before, next.not_before, earlier),
+    expires_at: loosens(before.expires_at, next.expires_at, later),
+    max_uses: loosens(before.max_uses, next.max_uses, later),
+  };
+  return (Object.keys(wider) as Limit[]).filter((limit) => wider[limit]);
+}
+
+/** `before` with the constraints that `change` names. Throws a `DocumentError` unless that allows no more. */
+function shrunk(before: Grant, change: Grant): Grant {
+  const [old, asked] = [before.records, change.records];
+  const next = {
+    ...before,
+    fields: change.fields ?? before.fields,
+    records: asked
+      ? { ids: asked.ids ?? old?.ids, from: asked.from ?? old?.from, to: asked.to ?? old?.to }
+      : old,
+    not_before: change.not_before ?? before.not_before,
+    expires_at: change.expires_at ?? before.expires_at,
+    max_uses: change.max_uses ?? before.max_uses,
+  };
+  const wider = widening(before, next);
+  if (wider.length === 0) return next;
+  throw new DocumentError(
+    `${scopeOf(before)} would grow in ${wider.join(", ")}: a consent can only shrink here. To share more, review it from the app that asked`,
+  );
+}
+
+/**
+ * Cuts a consent down to the grants that `document` lists. A constraint that it leaves out stays as it is. Each
+ * grant keeps its id, and so its count of uses, and the terms that she saw. With no grant left, it is revoked.
+ */
+export async function shrinkConsent(
+  services: Services,
+  { id, user, requester }: Consent,
+  document: ConsentDocument,
+): Promise<Consent | undefined> {
+  const changes = new Map(grantsOf(document, { items: document.grants }).map((it) => [scopeOf(it), it]));
+  let touched: StoredGrant[] = [];
+  const after = await changeConsent(services, user, requester, async (current, tx) => {
+    if (current?.id !== id) throw new Refusal("not_found", { detail: "This consent has been revoked." });
+    const unknown = [...changes.keys()].find((scope) => !current.grants.some((it) => scopeOf(it) === scope));
+    if (unknown) throw new DocumentError(`${unknown} is not part of this consent: leave it out`);
+    const grants: StoredGrant[] = [];
+    for (const stored of current.grants) {
+      const change = changes.get(scopeOf(stored));
+      if (!change) continue;
+      const before = await grantAsGiven(services, user, stored);
+      const next = shrunk(before, change);
+      if (widening(next, before).length === 0) {
+        grants.push(stored);
+        continue;
+      }
+      checkOffered(services.config, change);
+      // Built now, so that she hears of a failure. It is cached, so a second attempt does not build it again.
+      await services.modules.load(grantModuleOf(services, next));
+      grants.push({ ...stored, ...storeConstraints(tx, partitionOf(user), next) });
+    }
+    touched = current.grants.filter((grant) => !grants.includes(grant));
+    if (touched.length === 0) return current;
+    if (grants.length === 0) return undefined;
+    const dropped = current.grants.map(scopeOf).filter((scope) => !changes.has(scope));
+    return { ...current, grants, declined: [...current.declined, ...dropped], updated_at: services.clock() };
+  });
+  for (const { item, right } of touched) {
+    const event = changes.has(scopeOf({ item, right })) ? "narrowed" : "revoked";
+    services.history.note(user, { event, requester, item, right });
+  }
+  return after;
+}
+
+/** Forgets what she declined, so that the requester's next walk asks her again. Her grants stay. */
+export async function forgetDeclined(services: Services, { id, user, requester }: Consent): Promise<void> {
+  await changeConsent(services, user, requester, (current) => {
+    if (current?.id !== id) return current;
+    return current.grants.length > 0 ? { ...current, declined: [] } : undefined;
+  });
+}

@@ -1,0 +1,52 @@
+import { z } from "zod";
+import { Refusal } from "../gate/refusal.js";
+import type { Login } from "../login/logins.js";
+import { postAsClient } from "../peers/as-client.js";
+import { PeerError, readAnswer } from "../peers/client.js";
+import type { Services } from "../services.js";
+import { type HeldEdge, heldEdges, links, tokensIn } from "./held.js";
+import { dropLeases } from "./notices.js";
+
+const Standing = z.object({ active: z.boolean(), reason: z.string().optional() });
+
+/** Revokes the consent that an edge's delegation token names. False if the token names none that stands. */
+async function revokeThrough(services: Services, held: HeldEdge): Promise<boolean> {
+  const { peer } = held;
+  const token = (await tokensIn(services, held)).refresh_token;
+  // Revoking answers 200 for a stale token too (RFC 7009, section 2.2), and she must not be told a falsehood.
+  const asked = await postAsClient(services, peer, "/.mauth/introspect", { token, scope: "none" });
+  const { active, reason } = readAnswer(peer, asked, Standing);
+  if (!active && reason !== "session_ended") return false;
+  const { status } = await postAsClient(services, peer, "/.mauth/revoke", { token });
+  if (status !== 200) throw new PeerError(`${peer} answered ${status}`);
+  return true;
+}
+
+/** Revokes, at its host, the consent that this app holds. It returns only if the host has confirmed that. */
+export async function withdrawAt(services: Services, { partition }: Login, peer: string): Promise<void> {
+  const { config, records, catalogue, clock } = services;
+  const url = config.peers.get(peer)?.url;
+  const ref = url && links.at(partition, peer);
+  if (!ref || !(await records.get(ref)))
+    throw new Refusal("not_found", { detail: "This app holds no such consent." });
+  const [name, link] = [catalogue.atlas.appName(peer), `${url}/.mauth/`];
+  const all = (await records.list(heldEdges, partition)).filter((held) => held.peer === peer);
+  let revoked = false;
+  try {
+    for (const held of all) revoked ||= await revokeThrough(services, held);
+  } catch (cause) {
+    if (!(cause instanceof PeerError)) throw cause;
+    const detail = `${name} did not answer, so the consent may still stand. Try again, or revoke it at ${name}.`;
+    throw new Refusal("upstream_unavailable", { detail, link }, { cause });
+  }
+  if (!revoked) {
+    const detail = `${config.app.name} is not connected to ${name} now. See at ${name} whether a consent still stands.`;
+    throw new Refusal("not_found", { detail, link });
+  }
+  await records.transact(partition, async (tx) => {
+    const current = await tx.get(ref);
+    if (current) tx.put(ref, { ...current, granted: [], updated_at: clock() });
+  });
+  // The host's notice does this too, but a notice can be lost.
+  await Promise.all(all.map(({ login }) => dropLeases(services, { partition, id: login }, peer)));
+}
