@@ -40,7 +40,7 @@ const style = html`
 }
 * { box-sizing: border-box }
 body { max-width: 50rem; margin: 0 auto; padding: 0 1rem 2rem; background: var(--page); color: var(--text);
-  font: 1rem/1.5 system-ui, sans-serif; overflow-wrap: break-word }
+  font: 1rem/1.5 -apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Liberation Sans", sans-serif; overflow-wrap: break-word }
 body:has(form) { max-width: 28rem }
 header { display: flex; flex-wrap: wrap; gap: .5rem 1.25rem; align-items: baseline; padding: 1.5rem .25rem 1rem }
 header strong { margin-right: auto; color: var(--accent); font-size: 1.35rem }
@@ -64,6 +64,7 @@ section { overflow-x: auto }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .55rem 1rem .55rem 0; border-bottom: 1px solid var(--line); text-align: left; white-space: nowrap }
 th:last-child, td:last-child { padding-right: 0; text-align: right }
+@media (max-width: 30rem) { th, td { padding-right: .5rem; font-size: .85rem } }
 `;
 
 /** A whole document in the site's colour, in light and dark. */

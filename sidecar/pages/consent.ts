@@ -43,7 +43,7 @@ export function consentPage(
   return page(
     services,
     { title: `${requester} asks for your ${app.name} data`, above, faulty: isFaulty(filled) },
-    html`<p class="lead">Choose what ${requester} (${host || protocol}) may get. Nothing new is shared until you allow it.</p>
+    html`<p class="lead">Choose what to share with ${requester}, at ${host || protocol}.</p>
 ${sheetForm(visit, filled, { path, requester, before, after })}`,
   );
 }

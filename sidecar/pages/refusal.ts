@@ -58,26 +58,34 @@ export function whatHappened(services: Services, { code, detail, chain, reason }
   return detail && detail !== `${cause} ${remedy}` ? detail : (PLAIN[code]?.[0] ?? cause);
 }
 
-function wayOn(services: Services, { code, link }: Problem): [href: string, label: string] | undefined {
-  if (code === "login_required" || code === "login_failed") return [link ?? "/.mauth/login", "Log in"];
-  if (!link) return undefined;
+/** What to do next, and the link that does it. */
+function wayOn(
+  services: Services,
+  { code, link }: Problem,
+): { advice: string; href?: string; label?: string } {
+  const advice = PLAIN[code]?.[1] ?? refusals[code].remedy;
+  if (code === "login_required" || code === "login_failed")
+    return { advice, href: link ?? "/.mauth/login", label: "Log in" };
+  if (!link) return { advice };
   const peer = [...services.config.peers].find(([, { url }]) => link.startsWith(`${url}/`))?.[0];
-  return [link, peer ? `Go to ${services.catalogue.atlas.appName(peer)}` : "Connect again"];
+  if (!peer) return { advice, href: link, label: "Connect again" };
+  const name = services.catalogue.atlas.appName(peer);
+  return { advice: `Open your sharing page at ${name}.`, href: link, label: `Go to ${name}` };
 }
 
 /** A refusal as a page: what happened, what to do next, and the code to quote. */
 export function refusalPage(services: Services, problem: Problem): Html {
   const { title, code } = problem;
-  const way = wayOn(services, problem);
+  const { advice, href, label } = wayOn(services, problem);
   return page(
     services,
     { title },
     html`<div class="card"><div>${facts({
       "What happened": whatHappened(services, problem),
-      "What to do": PLAIN[code]?.[1] ?? refusals[code].remedy,
+      "What to do": advice,
     })}</div></div>
-<p class="actions final">${way && html`<a class="button primary" href="${way[0]}">${way[1]}</a>`}
-<a class="button${!way && " primary"}" href="/">Back to ${services.config.app.name}</a><a href="/.mauth/">Sharing and logins</a></p>
+<p class="actions final">${href && html`<a class="button primary" href="${href}">${label}</a>`}
+<a class="button${!href && " primary"}" href="/">Back to ${services.config.app.name}</a><a href="/.mauth/">Sharing and logins</a></p>
 <p class="quiet final">If you ask for help, quote <code>${code}</code>.</p>`,
   );
 }

@@ -61,7 +61,7 @@ function itemCard(services: Services, item: string, entries: readonly Entry[], r
     return `${catalogue.atlas.appName(app)} (${listOf(titles)})`;
   });
   return html`<section class="card"><div><h2>${title}</h2>
-<p class="quiet">${origins.length > 0 ? `Made from your data at ${listOf(origins)}.` : `Held by ${config.app.name}. No other app's data is in it.`}</p></div>
+<p class="quiet">${origins.length > 0 ? `Made from your data at ${listOf(origins)}.` : `Held by ${config.app.name}. No other app’s data is in it.`}</p></div>
 ${entries.map((entry) => rightOf(services, entry, title, requester))}</section>`;
 }
 
@@ -95,6 +95,7 @@ function fieldPicker(entry: Entry): Content {
   const { offer, choice } = entry;
   const fields = fieldsOnOffer(offer);
   if (fields.length === 0 && choice.all_fields) return undefined;
+  const { keep } = offer.terms;
   const names = fields.map(humanise);
   const tick = (field: string): Html => {
     const name = humanise(field);
@@ -106,7 +107,8 @@ function fieldPicker(entry: Entry): Content {
     all: !ceilingOf(offer).fields && "All details, including any added later",
     some: "Only the details that I tick",
     isAll: choice.all_fields,
-    picker: html`<div class="columns">${fields.map(tick)}</div>`,
+    picker: html`<div class="columns">${fields.map(tick)}</div>
+${keep.length > 0 && html`<p class="quiet">Always included: ${listOf(keep.map(humanise))}.</p>`}`,
   });
 }
 
@@ -133,7 +135,7 @@ ${box(entry, "uses", "Number of uses", [used, used && " ", counting])}</div></de
 function alongside({ offer: { terms, settings } }: Entry): Html {
   const narrowable = settings?.records !== undefined || (settings?.fields.length ?? 0) > 0;
   const kept = terms.keep.length > 0 && listOf(terms.keep.map(humanise));
-  return html`<details><summary>What else is shared${kept && html` <span class="quiet">${kept}</span>`}</summary>
+  return html`<details><summary>What else is shared</summary>
 ${facts({
   "With all records and details":
     narrowable && "The whole answer, with anything that stands beside the records.",

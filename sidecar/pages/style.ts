@@ -15,7 +15,7 @@ export const STYLE = `
 }
 * { box-sizing: border-box }
 body { margin: 0; background: var(--page); color: var(--text); overflow-wrap: anywhere;
-  font: 1rem/1.5 system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif }
+  font: 1rem/1.5 -apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Liberation Sans", sans-serif }
 main, .top > div { max-width: 48rem; margin: 0 auto; padding: 0 1rem }
 main { padding-block: 2rem 4rem }
 h1 { margin: 0 0 .5rem; font-size: clamp(1.45rem, 4.5vw, 1.85rem); line-height: 1.2; letter-spacing: -.015em }
@@ -54,8 +54,12 @@ ${TINTS.map((colour, index) => `.tint-${index} { background: ${colour} }`).join(
 .card > * + *, .terms > * { border-top: 1px solid var(--line) }
 .card > .unseen + * { border: 0 }
 .card h2 { margin: 0 }
-.row > .grow { flex: 1 1 11rem }
+.row > .grow { flex: 1 1 8rem }
 .row > .grow > p { margin: 0 }
+h2 + p { margin-top: .15rem }
+.card h2 + p { margin-bottom: 0 }
+h4 .quiet { white-space: nowrap }
+.card > div > .facts:first-child { margin: 0 }
 .facts { display: grid; grid-template-columns: 8.5rem 1fr; gap: .3rem 1rem; margin: .6rem 0 0; font-size: .95rem }
 .facts dt { color: var(--quiet) }
 .facts dd { margin: 0 }
@@ -90,12 +94,14 @@ button.link { min-height: 1.5rem; padding: 0; border: 0; background: none; color
   font-weight: 400; text-decoration: underline; text-underline-offset: .15em }
 .actions { margin-top: .85rem }
 .final { margin-top: 1.5rem }
+.final > a:not(.button) { padding: .4rem }
 .final > button, .final > .button { min-width: 9rem }
 
 input { color: inherit; font: inherit; accent-color: var(--accent) }
 input:is([type="checkbox"], [type="radio"]) { flex: none; width: 1.25rem; height: 1.25rem; margin: .125rem 0 0 }
 input:not([type="checkbox"], [type="radio"]) { width: 100%; min-height: 2.75rem; padding: .4rem .65rem;
   border: 1px solid var(--edge); border-radius: .5rem; background: var(--card) }
+::placeholder { color: var(--quiet) }
 input[aria-invalid] { border: 2px solid var(--bad) }
 fieldset { min-width: 0; margin: 0; padding: 0; border: 0 }
 legend { padding: 0; font-weight: 600 }
@@ -110,6 +116,8 @@ summary .quiet { margin-left: .35rem }
 .terms > :last-child { padding-bottom: 0 }
 .either { margin-top: .5rem }
 .picker { grid-column: 2 }
+fieldset > .picker { margin-top: .5rem }
+.picker > p:last-child { margin-bottom: 0 }
 .picker > .actions { gap: .5rem; margin: .6rem 0 }
 .columns { display: grid; grid-template-columns: repeat(auto-fill, minmax(8.5rem, 1fr)); gap: 0 1rem }
 .boxes { display: grid; grid-template-columns: repeat(auto-fill, minmax(11rem, 1fr)); gap: .75rem; margin-top: .75rem }
@@ -133,7 +141,7 @@ th, td { padding: .45rem .75rem; text-align: left; white-space: nowrap }
 td { border-top: 1px solid var(--line) }
 figure { overflow-x: auto; text-align: center }
 figcaption { margin-bottom: .5rem; color: var(--quiet); font-size: .875rem; text-align: left }
-.graph { max-width: 100%; height: auto }
+.graph { max-width: 100%; height: auto; font-family: inherit }
 .graph-root rect { color: var(--accent); fill: var(--accent) }
 .graph-edge { color: var(--quiet) }
 .graph-open { color: var(--good) }
@@ -146,6 +154,10 @@ figcaption { margin-bottom: .5rem; color: var(--quiet); font-size: .875rem; text
 
 @media (max-width: 32rem) {
   main { padding-top: 1.25rem }
+  .top > div { gap: 0 .75rem }
+  .brand { padding: .65rem 0 }
+  .lead { font-size: 1rem }
+  .records .name .quiet { display: block; margin: 0 }
   .facts { grid-template-columns: 1fr; gap: 0 }
   .facts dt { font-size: .85rem }
   .facts dd + dt { margin-top: .45rem }

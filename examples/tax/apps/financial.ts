@@ -15,7 +15,7 @@ interface TaxReturn {
 export function financial({ egress }: AppOptions = {}): Server {
   return serve({
     name: "Financial",
-    hue: 190,
+    hue: 142,
     about:
       "Find out how much tax you get back. We work it out from your tax return at Mintoo, if you let us.",
     links: { "/users/me/rebate": "Work out your rebate" },

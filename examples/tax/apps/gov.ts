@@ -22,7 +22,7 @@ export type TaxRules = typeof taxRules;
 export function gov(_options: AppOptions = {}): Server {
   return serve({
     name: "Tax Office",
-    hue: 0,
+    hue: 335,
     about:
       "Part of what you spend on health, education and more comes back to you. The rules are open to all.",
     links: { "/tax-rules": "Read the tax rules" },

@@ -30,7 +30,7 @@ export function mintoo({ egress }: AppOptions = {}): Server {
 
   return serve({
     name: "Mintoo",
-    hue: 160,
+    hue: 175,
     about: "See where your money goes. Mintoo joins your bank statement and your bills, and adds them up.",
     links: { "/users/me/payments": "See your payments", "/users/me/tax-returns": "See your tax return" },
     routes: {

@@ -21,7 +21,7 @@ export function mybank(_options: AppOptions = {}): Server {
 
   return serve({
     name: "MyBank",
-    hue: 215,
+    hue: 26,
     about: "Your accounts, and every payment that you made from them.",
     links: { "/users/me/statement": "See your statement" },
     routes: {

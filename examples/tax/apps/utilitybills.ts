@@ -38,7 +38,7 @@ function csvLine(cells: readonly string[]): string {
 export function utilitybills(_options: AppOptions = {}): Server {
   return serve({
     name: "Utility Bills",
-    hue: 30,
+    hue: 224,
     about: "Power, gas, water and internet: all the bills for your home in one place.",
     links: { "/users/me/bills": "See your bills" },
     routes: {
