@@ -4,7 +4,7 @@ import { LIMITS } from "../../compiler/documents/limits.js";
 import { fitsXml } from "../../compiler/documents/xml.js";
 import type { Grant, Pair } from "../../compiler/model.js";
 import type { Terms } from "../../compiler/rego/parameters.js";
-import { MINUTE } from "../clock.js";
+import { MINUTE, SECOND } from "../clock.js";
 import type { ItemConfig } from "../config/config.js";
 import { type Case, judge, type Permit } from "../gate/decide.js";
 import { prepare } from "../gate/grants.js";
@@ -36,6 +36,9 @@ export function listAddress(settings: ItemConfig | undefined, right: string): st
 export const recordsAddress = (settings: ItemConfig | undefined, right: string): string | undefined =>
   [right, ...(settings?.rights.keys() ?? [])].flatMap((each) => listAddress(settings, each) ?? [])[0];
 
+/** How long a form waits for a list that she has not asked for. She may want to answer without it. */
+const GLANCE = 8 * SECOND;
+
 const ACCEPT = "application/json, application/x-ndjson, application/xml;q=0.9, text/csv;q=0.8, */*;q=0.1";
 
 /** They belong to the page's own request, and would make the app answer with a page, a part or nothing. */
@@ -66,11 +69,14 @@ export class Inquiry {
     this.#outgoings = new Outgoings(services);
   }
 
-  /** Her records, as she may see them herself. The policies decide each time; `fresh` also asks the app anew. */
+  /**
+   * Her records, as she may see them herself. The policies decide each time; `fresh` also asks the app anew.
+   * Only a `patient` call waits for the app as long as any request would.
+   */
   records(
     visit: OwnerVisit,
     { item, right }: Pair,
-    fresh: boolean,
+    { fresh, patient }: { readonly fresh: boolean; readonly patient: boolean },
   ): Promise<readonly ListedRecord[] | Refusal> {
     const { config, narrower } = this.services;
     const settings = config.items.get(item);
@@ -83,7 +89,10 @@ export class Inquiry {
       const key = JSON.stringify([visit.login.id, permit.url, permit.plan?.hide]);
       const known = fresh ? undefined : this.#lists.get(key);
       if (known) return known;
-      const all = await narrower.list(await this.#fetch(permit), settings?.records ?? {});
+      const all = await narrower.list(
+        await this.#fetch(visit, permit, patient ? Infinity : GLANCE),
+        settings?.records ?? {},
+      );
       const ids = new Set<string>();
       // A consent can name no other id, and one tick stands for every record that shares an id.
       const list = all.filter(
@@ -120,7 +129,11 @@ export class Inquiry {
         uses: 0,
       };
       const caller = { kind: "requester", pass } as const;
-      const body = await this.#fetch(await judge(services, { ...own, caller, state }, undefined));
+      const body = await this.#fetch(
+        visit,
+        await judge(services, { ...own, caller, state }, undefined),
+        Infinity,
+      );
       return { ...body, bytes: decompressWithin(body, services.config.max_body), contentEncoding: undefined };
     });
   }
@@ -133,27 +146,27 @@ export class Inquiry {
     return { request: dataRequest(reply.request.raw, url), caller, target, state };
   }
 
-  async #fetch(permit: Permit): Promise<Body> {
+  async #fetch({ reply }: OwnerVisit, permit: Permit, patience: number): Promise<Body> {
     const { config, contexts, upstream } = this.services;
     const identity = await this.#outgoings.identity(permit);
     const context = contexts.open(permit.state.login, permit.target.place.egress);
     let exchange: Exchange | undefined;
+    // For the whole answer: one that trickles for ever, such as an event stream, must not hold her page.
+    const deadline = AbortSignal.timeout(Math.min(patience, config.upstream.timeout));
+    deadline.onabort = () => exchange?.abort("it took too long");
     try {
-      exchange = upstream.send(this.#outgoings.build(permit, identity, context));
-      // An answer that trickles for ever, such as an event stream, must not hold her page.
-      const deadline = setTimeout(() => exchange?.abort("it took too long"), config.upstream.timeout);
-      try {
-        const { status, headers, body } = await narrow(this.services, await exchange.answered, permit);
-        if (status >= 300) throw new Refusal("upstream_error", { status });
-        const bytes = body instanceof Exchange ? await body.collect(config.max_body) : body;
-        if (!bytes) throw new CannotNarrow("too_large", "the body is larger than max_body");
-        const from = body instanceof Exchange ? body.headers : headers;
-        const header = (name: string): string | undefined => from[name]?.toString();
-        return { bytes, contentType: header("content-type"), contentEncoding: header("content-encoding") };
-      } finally {
-        clearTimeout(deadline);
-      }
+      exchange = upstream.send(this.#outgoings.build(permit, identity, context, reply.request.id));
+      const { status, headers, body } = await narrow(this.services, await exchange.answered, permit);
+      if (status >= 300) throw new Refusal("upstream_error", { status });
+      const bytes = body instanceof Exchange ? await body.collect(config.max_body) : body;
+      if (!bytes) throw new CannotNarrow("too_large", "the body is larger than max_body");
+      const from = body instanceof Exchange ? body.headers : headers;
+      const header = (name: string): string | undefined => from[name]?.toString();
+      return { bytes, contentType: header("content-type"), contentEncoding: header("content-encoding") };
+    } catch (cause) {
+      throw deadline.aborted ? new Refusal("upstream_timeout", {}, { cause }) : cause;
     } finally {
+      deadline.onabort = null;
       exchange?.abort();
       contexts.close(context);
     }

@@ -81,7 +81,11 @@ async function fill(
     const listable = offer.settings?.records?.id !== undefined && recordsAddress(offer.settings, offer.right);
     const waits = closed.length > 0 || (!choice.listed && needs.some((need) => !need.public));
     const [records, preview] = await Promise.all([
-      listable ? (waits ? ("later" as const) : sheet.inquiry.records(visit, offer, !step.token)) : undefined,
+      listable
+        ? waits
+          ? ("later" as const)
+          : sheet.inquiry.records(visit, offer, { fresh: !step.token, patient: choice.listed })
+        : undefined,
       previewed && !Array.isArray(grant)
         ? sheet.inquiry.preview(visit, sheet.requester, grant, offer.terms)
         : undefined,
@@ -146,7 +150,7 @@ async function acted(
   if (action === "list") return { ...choice, listed: true };
   if (action === "clear") return { ...choice, search: "", page: 1 };
   if (action !== "tick" && action !== "untick") return choice;
-  const listed = await inquiry.records(visit, offer, false);
+  const listed = await inquiry.records(visit, offer, { fresh: false, patient: true });
   const all = pickable(offer, choice, listed instanceof Refusal ? [] : listed);
   const found = new Set(matching(all, choice.search).map(({ id }) => id));
   const others = choice.ids.filter((id) => !found.has(id));
