@@ -18,6 +18,8 @@ export async function callerOf(
     notes.push("A token is never logged, so why it was not valid cannot be looked into.");
     return { kind: "invalid" };
   }
+  if (logged?.code === "store_unavailable" && user === null)
+    notes.push("The store was down, so the line does not say who asked. This is for nobody logged in.");
   if (user === null && requester === null) return { kind: "nobody", bearer: false };
   const partition = partitionOf(user ?? "");
   const isNamed = (id: string, prefix: string | undefined): boolean => id.startsWith(prefix ?? "");

@@ -11,7 +11,7 @@ import { readWrite, type Write } from "../gate/write.js";
 import { callerOf } from "./caller.js";
 import { edgeOutcomes } from "./graph.js";
 import { type Onlooker, openOnlooker } from "./onlooker.js";
-import { type Question, QuestionError } from "./question.js";
+import { lineAtTheTime, type Question, QuestionError } from "./question.js";
 import { ruleOutcomes } from "./rules.js";
 
 /** What `mauth explain --json` prints. */
@@ -92,8 +92,7 @@ async function describe({ services, leases, assumes, notes }: Onlooker, question
   const { target, state, refusal, module, facts, site, shadow, plan } = found;
   const { findings } = leases;
   const unknown = findings.filter(({ state }) => state === "unknown").map(({ need }) => need);
-  // A line names every dependency that was broken, so the others were not.
-  if (!logged) assumes.push(...unknown.map((need) => `the host of ${need} grants a lease`));
+  assumes.push(...unknown.map((need) => `the host of ${need} grants a lease`));
   const reasons = refusal ? reasonsOf(found, refusal) : [];
   const policies = { module: found.hash ?? null, site: services.site?.hash ?? null };
   if (logged) {
@@ -113,7 +112,8 @@ async function describe({ services, leases, assumes, notes }: Onlooker, question
     verdict: refusal ? "deny" : "allow",
     reasons,
     detail: refusal?.toProblem().detail ?? null,
-    assumes: refusal || logged ? [] : assumes,
+    // A line has the answers of the provider and the hosts: it names every dependency that was broken.
+    assumes: refusal || lineAtTheTime(question) ? [] : assumes,
     item: target?.place.item ?? null,
     right: target?.place.right ?? null,
     route: target?.route?.text ?? null,

@@ -15,7 +15,7 @@ import { openStore } from "../store/open.js";
 import { Records } from "../store/records.js";
 import type { Store } from "../store/store.js";
 import { StoredLeases } from "./leases.js";
-import type { Question } from "./question.js";
+import { lineAtTheTime, type Question } from "./question.js";
 
 /** The parts that deciding needs, in a form that can change nothing. */
 export interface Onlooker {
@@ -40,7 +40,7 @@ class IdleProber extends Prober {
 }
 
 /** Opens the live store to look at. It holds no keys, so it can call no peer as this app, nor the provider. */
-export async function openOnlooker(config: Config, { at = Date.now(), logged }: Question): Promise<Onlooker> {
+export async function openOnlooker(config: Config, question: Question): Promise<Onlooker> {
   const assumes: string[] = [];
   const notes: string[] = [];
   const load = async (role: Role): Promise<SitePolicy | undefined> => {
@@ -55,11 +55,12 @@ export async function openOnlooker(config: Config, { at = Date.now(), logged }: 
     }
   };
   const [site, shadow] = await Promise.all([load("site"), load("shadow")]);
+  const { at = Date.now() } = question;
   const clock = (): number => at;
   const log = pino({ enabled: false });
   const store = await openStore(config.store, { namespace: config.app.id, readOnly: true });
   const peers = new PeerClient(config.peers, config.upstream.timeout);
-  const leases = new StoredLeases(logged);
+  const leases = new StoredLeases(lineAtTheTime(question));
   const parts: Partial<Services> = {
     ...{ config, clock, log, site, shadow, leases },
     records: new Records(withoutWrites(store), clock),

@@ -47,6 +47,10 @@ export interface Question {
   readonly logged?: DecisionLine | undefined;
 }
 
+/** The log line, if the question is about its own instant: what it says of other apps holds for no other. */
+export const lineAtTheTime = ({ logged, at }: Question): DecisionLine | undefined =>
+  logged?.time === at ? logged : undefined;
+
 /** A question that cannot be asked as it stands. */
 export class QuestionError extends Error {}
 

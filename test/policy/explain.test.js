@@ -107,7 +107,7 @@ onBothStores(t, async (t, store) => {
   const later = ["--at", new Date(Date.now() + 10 * 60_000).toISOString()];
   const [open, lapsed, delegated] = await Promise.all([
     atA.json([leased]),
-    atA.json(["-u", "alice", ...later, "/users/me/x"]),
+    atA.json([...later, leased]),
     atB.json(["-u", "alice", "-r", "a", ...later, "/users/me/y"]),
   ]);
   t.ok(JSON.stringify(await snapshot()) === JSON.stringify(before), "no app's store has changed");
