@@ -91,7 +91,13 @@ function amended(question: Question, { header = [], data, ip = question.ip, at }
     if (name === undefined) throw new QuestionError('write a header as "Name: value"');
     headers[name.toLowerCase()] = [headers[name.toLowerCase()] ?? [], value].flat().join(", ");
   }
-  return { ...question, headers, ip, body: data, at: at === undefined ? question.at : instantOf(at) };
+  return {
+    ...question,
+    headers: { ...question.headers, ...headers },
+    ip,
+    body: data,
+    at: at === undefined ? question.at : instantOf(at),
+  };
 }
 
 function instantOf(time: string): number {

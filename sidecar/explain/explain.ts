@@ -3,6 +3,7 @@ import { Readable } from "node:stream";
 import type { Config } from "../config/config.js";
 import { type Case, inspectsBody, judge } from "../gate/decide.js";
 import { reasonsOf, shadowOf } from "../gate/decision-log.js";
+import { withDestination } from "../gate/destination.js";
 import { Refusal } from "../gate/refusal.js";
 import { loadState, type State } from "../gate/state.js";
 import { routeMatcher, type Target } from "../gate/target.js";
@@ -44,7 +45,8 @@ async function replay(onlooker: Onlooker, question: Question): Promise<Replay> {
   const { services, notes } = onlooker;
   const found: Replay = {};
   try {
-    const target = routeMatcher(services)(question.method, question.url);
+    const [request, matchRoute] = [requestOf(question), routeMatcher(services)];
+    const target = withDestination(matchRoute(question.method, question.url), request, matchRoute);
     found.target = target;
     // Manifests are public, and the sidecar keeps them only in its memory.
     await services.catalogue.resolve(target.place.needs);
@@ -55,7 +57,7 @@ async function replay(onlooker: Onlooker, question: Question): Promise<Replay> {
     const caller = await callerOf(onlooker, question);
     const state = await loadState(services, caller, target);
     found.state = state;
-    const given = { request: requestOf(question), caller, target, state };
+    const given = { request, caller, target, state };
     await judge(services, given, await bodyOf(onlooker, question, given), found);
   } catch (error) {
     // That `opa` is missing here says nothing of the request.

@@ -16,6 +16,7 @@ const DecisionLine = z.object({
   method: z.string(),
   path: z.string(),
   query: z.string().optional(),
+  destination: z.string().optional(),
   ip: z.string(),
   login: Name.optional(),
   edge: Name.optional(),
@@ -72,7 +73,16 @@ export function questionIn(text: string): Question {
     const key = error.issues[0]?.path.join(".");
     throw new QuestionError(`this is no line of the decision log: its "${key}" is missing or wrong`);
   }
-  const { user, requester, method, path, query, ip, time } = logged;
+  const { user, requester, method, path, query, destination, ip, time } = logged;
   const url = query === undefined ? path : `${path}?${query}`;
-  return { user, requester, method, url, headers: {}, ip, at: time, logged };
+  return {
+    user,
+    requester,
+    method,
+    url,
+    headers: destination === undefined ? {} : { destination },
+    ip,
+    at: time,
+    logged,
+  };
 }

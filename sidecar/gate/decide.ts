@@ -84,6 +84,9 @@ export async function judge(
   const { request, caller, target, state } = given;
   const { place, destination } = target;
   if (destination) await judge(services, { ...given, target: destination.target }, body, trail);
+  // Of a destination that has passed, only the shadow policy's refusal is still of interest.
+  const shadowThere = trail?.shadow?.reasons.length ? trail.shadow : undefined;
+  if (trail && destination) Object.assign(trail, { site: undefined, shadow: undefined, plan: undefined });
   const write = body && "paths" in body ? body : undefined;
   const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : place.module;
   const module = await services.modules.load(ref);
@@ -121,7 +124,7 @@ export async function judge(
         ? { ...opinion, reasons: module.decide(requestFacts(services, state, target, write, true)).reasons }
         : opinion;
     trail.site = withQuery(site);
-    trail.shadow = withQuery(opinionOf(services.shadow));
+    trail.shadow = shadowThere ?? withQuery(opinionOf(services.shadow));
   }
   if (site?.error !== undefined) throw new Refusal("policy_denied", {}, { cause: site.error });
   if (site && site.deny.length > 0)

@@ -46,6 +46,7 @@ export function logDecision(
     method: request.method,
     path,
     query,
+    destination: target?.destination && redact(config, target.destination.target.url).path,
     ip: proxies.clientOf(request.raw),
     login: short(state?.pass?.login ?? state?.login?.id),
     edge: short(state?.pass?.edge),

@@ -28,6 +28,7 @@ expect "the page's files" "apps.yaml salaries.rego salaries_test.rego" "$(cd pol
 expect "their tests pass" "$(shown 'mauth policy test')" "$(mauth policy test policies)"
 
 echo "policies: ./policies" >>mauth.yaml
+expect "the config and the policy are sound" 0 "$(mauth check -c mauth.yaml >check.out 2>&1; echo $?)"
 node "$MAIN" serve -c mauth.yaml >mauth.log &
 SIDECAR=$!
 trap 'kill "$SIDECAR" 2>/dev/null || true; wait; rm -rf "$SCRATCH"' EXIT
@@ -59,6 +60,7 @@ echo "inside_apps: [payroll, budget-tool]" >policies/apps.yaml
 eventually "an edit needs no restart" 4200 salary .monthly
 
 sed -i.old 's/input.item/input.itme/' policies/salaries.rego
+expect "check finds the slip" "salaries.rego:7" "$(mauth check -c mauth.yaml 2>&1 | grep -o "salaries.rego:[0-9]*")"
 broken() { plain "$ADMIN/metrics" | grep '^mauth_site_policy_broken'; }
 eventually "a slip shows in a metric" 'mauth_site_policy_broken{policy="site"} 1' broken
 expect "while the last good policy stays" 4200 "$(salary .monthly)"

@@ -47,7 +47,7 @@ const AS_TOOL = ["--user", "alice", "--requester", "tool"];
 t.jobs = 2;
 
 t.test("It gives the gate's own verdict, with each rule, the site policy and the narrowing", async (t) => {
-  const { world, bank, grant } = await startBank(t, {
+  const { world, bank, alice, grant } = await startBank(t, {
     policies: {
       "site.rego": site(
         `hide contains "payee"\ndeny contains "Not by \\u001b[2Jphone" if input.request.headers["x-device"] == "phone"`,
@@ -59,13 +59,16 @@ t.test("It gives the gate's own verdict, with each rule, the site policy and the
   const explain = commandFor(world, bank);
   await ask("/users/bob/payments/3?sort=amount");
   await ask("/users/me/payments/1", { method: "PATCH", json: { amount: 0 } });
-  const [refused, written] = decisionsOf(bank).slice(-2);
+  const move = { method: "MOVE", headers: { destination: `${bank.url}/users/bob/payments/1` } };
+  await alice.call(`${bank.url}/users/alice/payments/1`, move);
+  const [refused, written, moved] = decisionsOf(bank).slice(-3);
 
-  const [allowed, denied, replayed, rewritten, phone, stranger] = await Promise.all([
+  const [allowed, denied, replayed, rewritten, movedAgain, phone, stranger] = await Promise.all([
     explain([...AS_TOOL, "GET", "/users/me/payments"]),
     explain.json([...AS_TOOL, `${bank.url}/users/bob/payments/3?sort=amount`]),
     explain.json([], `bank-1  | ${JSON.stringify(refused)}\n`),
     explain.json([JSON.stringify(written)]),
+    explain.json([JSON.stringify(moved)]),
     explain(["-u", "alice", "-H", "X-Device: phone", "/users/me/payments"]),
     explain.json(["-u", "bob", "-r", "tool", "/users/me/payments"]),
   ]);
@@ -86,6 +89,7 @@ t.test("It gives the gate's own verdict, with each rule, the site policy and the
   }
   t.same([replayed.logged.request_id, replayed.notes], [refused.request_id, []]);
   t.same([rewritten.right, failing(rewritten)], ["annotate", ["narrowing.fields_granted"]]);
+  t.same([moved.reasons.length, movedAgain.reasons], [1, moved.reasons], "a destination is replayed too");
   t.match(phone.stdout, "deny   Not by \\u{1b}[2Jphone", "a message cannot drive the terminal");
   t.match(stranger, { verdict: "deny", notes: [/no login/, /no consent to tool/] });
   t.same(edgesOf(stranger), ["tool>bank broken"]);
