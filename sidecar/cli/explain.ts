@@ -2,8 +2,9 @@ import { METHODS } from "node:http";
 import { isIP } from "node:net";
 import { text } from "node:stream/consumers";
 import { Command } from "commander";
-import { loadConfig } from "../config/load.js";
 import { type Question, QuestionError, questionIn } from "../explain/question.js";
+import { WEBSOCKET } from "../proxy/websocket.js";
+import { asJson, configOf, configOption } from "./options.js";
 
 interface Options {
   readonly config: string;
@@ -35,7 +36,7 @@ export function explainCommand(): Command {
       "[request...]",
       "[METHOD] PATH, or a line of the decision log; with none, a line is read from stdin",
     )
-    .requiredOption("-c, --config <file>", "the config file")
+    .addOption(configOption())
     .option("-u, --user <name>", "the user, as the app knows her; without it, nobody is logged in")
     .option("-r, --requester <id>", "the peer or client that asks; without it, she asks herself")
     .option(
@@ -51,11 +52,11 @@ export function explainCommand(): Command {
     .action(async (words: string[], options: Options, command: Command) => {
       try {
         const question = amended(await asked(words, options), options);
-        const config = loadConfig(options.config);
+        const config = await configOf(options);
         const { explain } = await import("../explain/explain.js");
         const { toText } = await import("../explain/text.js");
         const explanation = await explain(config, question);
-        console.log(options.json ? JSON.stringify(explanation, null, 2) : toText(explanation));
+        console.log(options.json ? asJson(explanation) : toText(explanation));
       } catch (error) {
         if (error instanceof QuestionError) command.error(`error: ${error.message}`);
         throw error;
@@ -67,7 +68,8 @@ async function asked(words: readonly string[], { user, requester }: Options): Pr
   const said = words.join(" ").trim();
   const [, method = "GET", target] = /^(?:([A-Za-z-]+) +)?((?:https?:\/)?\/\S*)$/.exec(said) ?? [];
   if (target !== undefined) {
-    if (!METHODS.includes(method.toUpperCase())) throw new QuestionError(`${method} is no HTTP method`);
+    if (![...METHODS, WEBSOCKET].includes(method.toUpperCase()))
+      throw new QuestionError(`${method} is no HTTP method`);
     if (requester !== undefined && user === undefined)
       throw new QuestionError("a requester asks for a user: give --user too");
     const url = target.replace(/^https?:\/\/[^/?]*\/?/, "/");

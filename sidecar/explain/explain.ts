@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
 import type { Config } from "../config/config.js";
-import { type Case, inspectsBody, judge } from "../gate/decide.js";
+import { weigh } from "../gate/decide.js";
 import { reasonsOf, shadowOf } from "../gate/decision-log.js";
 import { withDestination } from "../gate/destination.js";
 import { Refusal } from "../gate/refusal.js";
@@ -57,8 +57,9 @@ async function replay(onlooker: Onlooker, question: Question): Promise<Replay> {
     const caller = await callerOf(onlooker, question);
     const state = await loadState(services, caller, target);
     found.state = state;
-    const given = { request, caller, target, state };
-    await judge(services, given, await bodyOf(onlooker, question, given), found);
+    await weigh(services, { request, caller, target, state }, found, () =>
+      bodyOf(onlooker, question, request),
+    );
   } catch (error) {
     // That `opa` is missing here says nothing of the request.
     if (!(error instanceof Refusal) || error.code === "policy_unavailable") throw error;
@@ -78,10 +79,9 @@ function requestOf({ method, url, headers, ip, body }: Question): IncomingMessag
 async function bodyOf(
   { services, assumes }: Onlooker,
   { body, logged }: Question,
-  given: Case,
-): Promise<Write | undefined> {
-  if (!inspectsBody(given)) return undefined;
-  const write = await readWrite(services, given.request);
+  request: IncomingMessage,
+): Promise<Write> {
+  const write = await readWrite(services, request);
   if (body !== undefined) return write;
   if (logged?.writes) return { ...write, paths: logged.writes };
   if (logged?.reasons.includes("field_not_granted")) return { unreadable: "it was not when it was sent" };
@@ -134,7 +134,7 @@ async function describe({ services, leases, assumes, notes }: Onlooker, question
       chain,
       detail,
     })),
-    narrowing: plan ? narrowingOf(plan) : null,
+    narrowing: plan && !refusal ? narrowingOf(plan) : null,
     notes,
     logged: logged ?? null,
   };

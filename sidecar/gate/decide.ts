@@ -50,14 +50,7 @@ const NOTHING: readonly string[] = [];
 /** The fourth stage: the generated module, then the site policy, and only then is a use taken. */
 export async function decide(services: Services, given: Case, trail: Trail = {}): Promise<Permit> {
   const { pass, grant } = given.state;
-  const { method, address } = given.target;
-  if (pass) refuseOverrideIn(address);
-  const inspects = inspectsBody(given);
-  // A caller that waits to be asked for its body is asked only if nothing but that body could refuse it.
-  if (inspects && isHeld(given.request)) await judge(services, given, NO_WRITE, trail);
-  const body = inspects ? await readWrite(services, given.request) : undefined;
-  let permit = await judge(services, given, body, trail);
-  if (method === WEBSOCKET) checkHandshake(services.config, permit);
+  let permit = await weigh(services, given, trail);
   const limit = grant?.stored.max_uses;
   if (pass && grant && limit !== undefined) {
     // The module saw the count as it was read. Only the store can settle who gets the last use.
@@ -70,9 +63,22 @@ export async function decide(services: Services, given: Case, trail: Trail = {})
   return permit;
 }
 
-/** Whether the verdict rests on the request's body, as it does for a write under a field constraint. */
-export const inspectsBody = ({ state, target }: Case): boolean =>
-  state.grant?.stored.fields !== undefined && !isReading(target.method);
+/** All of `decide` but taking the use. `mauth explain` stops here, and has its own way to `read` a body. */
+export async function weigh(
+  services: Services,
+  given: Case,
+  trail: Trail,
+  read = readWrite,
+): Promise<Permit> {
+  const { request, state, target } = given;
+  if (state.pass) refuseOverrideIn(target.address);
+  const inspects = state.grant?.stored.fields !== undefined && !isReading(target.method);
+  // A caller that waits to be asked for its body is asked only if nothing but that body could refuse it.
+  if (inspects && isHeld(request)) await judge(services, given, NO_WRITE, trail);
+  const permit = await judge(services, given, inspects ? await read(services, request) : undefined, trail);
+  if (target.method === WEBSOCKET) checkHandshake(services.config, permit);
+  return permit;
+}
 
 /** Both policies' verdict on a case. It changes nothing. The shadow policy is tried only for a `trail` to show. */
 export async function judge(

@@ -48,7 +48,9 @@ export async function startBank(t, { policies, shadow, store, ...settings } = {}
     policies: policies && folderOf(t, policies),
     shadow: typeof shadow === "object" ? folderOf(t, shadow) : shadow,
   };
-  const bank = { handler: servePayments, items: ITEMS, admin, ...folders, ...settings };
+  // However slow the machine, no probe falls due and no token ends within a test.
+  const session = { probe: "30m", token: "30m" };
+  const bank = { handler: servePayments, items: ITEMS, admin, session, ...folders, ...settings };
   const world = await startWorld(t, { bank }, { store });
   const alice = new Device();
   await alice.login(world.bank);

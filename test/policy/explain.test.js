@@ -2,6 +2,8 @@ import { execFile } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
+import { explain as explainHere } from "#sidecar/explain/explain";
+import { questionIn } from "#sidecar/explain/question";
 import { Device } from "../support/device.js";
 import { appsOf, onBothStores, startWorld } from "../support/world.js";
 import { decisionsOf, startBank } from "./bank.js";
@@ -139,17 +141,25 @@ onBothStores(t, async (t, store) => {
 
 t.test("What cannot be explained gets an error that names the cause", async (t) => {
   const { world, bank, alice } = await startBank(t);
-  await alice.read(bank, "payments");
-  const line = decisionsOf(bank).at(-1);
-  const explain = commandFor(world, bank);
+  const { headers } = await alice.read(bank, "payments");
+  const line = decisionsOf(bank).find(({ request_id }) => request_id === headers["x-request-id"]);
+  const { config } = bank.sidecar.services;
+  const question = questionIn(JSON.stringify(line));
   const nowhere = join(world.folder, "nowhere");
-  const cases = [
-    [explain(["-u", "alice", "-r", "tol", "/"]), 2, /tol is no peer or client.*: tool/],
-    [explain([], JSON.stringify(bank.log[0])), 2, /no line of the decision log/],
-    [explain([], `${JSON.stringify(line)}\n`.repeat(2)), 2, /one line.*not 2/],
-    [explain([JSON.stringify({ ...line, app: "shop" })]), 2, /from shop/],
-    [commandFor(world, bank, { store: nowhere })(["/"]), 1, /cannot open .*nowhere/],
-  ];
-  for (const [result, status, stderr] of cases) t.match(await result, { status, stderr });
+  t.match(await commandFor(world, bank)([], JSON.stringify(bank.log[0])), {
+    status: 2,
+    stderr: /no line of the decision log/,
+  });
+  t.throws(() => questionIn(`${JSON.stringify(line)}\n`.repeat(2)), /one line.*not 2/);
+  t.throws(() => questionIn("{level:30}"), /not JSON/);
+  await t.rejects(
+    explainHere(config, { ...question, logged: undefined, requester: "tol" }),
+    /tol is no peer or client.*: tool/,
+  );
+  await t.rejects(explainHere(config, { ...question, logged: { ...line, app: "shop" } }), /from shop/);
+  await t.rejects(
+    explainHere({ ...config, store: { kind: "folder", path: nowhere } }, question),
+    /cannot open .*nowhere/,
+  );
   t.notOk(existsSync(nowhere), "and no store is made");
 });

@@ -10,7 +10,7 @@ import { site, writeFiles } from "./support.js";
 const BROKEN = 'mauth_site_policy_broken{policy="site"}';
 const hiding = (field) => site(`hide contains "${field}"`);
 
-t.jobs = 3;
+t.jobs = 2;
 
 t.test("A site policy binds live requests", async (t) => {
   const { bank, alice, grant, metric } = await startBank(t, {

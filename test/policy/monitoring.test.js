@@ -13,12 +13,10 @@ import { site } from "./support.js";
 
 const HASH = /^[0-9a-f]{64}$/;
 
-t.jobs = 3;
-
 t.test("Each decision is one line, with no credential and no released data", async (t) => {
   const policies = { "site.rego": site('hide contains "amount"') };
   const { world, bank, alice, grant, admin } = await startBank(t, { policies });
-  const expires_at = new Date(Date.now() + 30_000).toISOString();
+  const expires_at = new Date(Date.now() + 600_000).toISOString();
   const ask = await grant({ fields: ["payee", "amount"], expires_at });
   const lineOf = async (request) => {
     const before = decisionsOf(bank).length;
@@ -44,7 +42,7 @@ t.test("Each decision is one line, with no credential and no released data", asy
   );
   t.same(failed.reasons, []);
 
-  world.advance(31_000);
+  world.advance(601_000);
   const denied = await lineOf(() => ask("/users/bob/payments?q=1"));
   t.same([denied.verdict, ...denied.reasons], ["deny", "not_owner", "consent_expired", "query_not_granted"]);
   const forged = await lineOf(() => call(`${bank.url}/x`, { token: "SECRET" }));
