@@ -1,0 +1,30 @@
+// Writes docs/commands.md from the commands' own --help. Run it after a build.
+import { writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { programFor } from "#sidecar/cli/program";
+
+const INTRO = `# Commands
+
+This page is what \`--help\` prints; \`node scripts/commands.js\` writes it. For a first config see
+[setup.md](setup.md), for \`init --openapi\` and \`check\` see [init-and-check.md](init-and-check.md), and for
+\`consents\` and \`keys\` see [backup.md](backup.md) and [keys.md](keys.md).
+`;
+
+function sections(command, above = []) {
+  const names = [...above, command.name()];
+  let help = "";
+  const writeOut = (text) => {
+    help += text;
+  };
+  command
+    .configureOutput({ writeOut, getOutHelpWidth: () => 100, getOutHasColors: () => false })
+    .outputHelp();
+  const section = `${"#".repeat(Math.max(2, names.length))} ${names.join(" ")}\n\n\`\`\`text\n${help.trimEnd()}\n\`\`\`\n`;
+  return [section, ...command.commands.flatMap((each) => sections(each, names))];
+}
+
+/** The text of docs/commands.md. */
+export const commandsPage = async () => [INTRO, ...sections(await programFor())].join("\n");
+
+if (process.argv[1] === fileURLToPath(import.meta.url))
+  writeFileSync(new URL("../docs/commands.md", import.meta.url), await commandsPage());

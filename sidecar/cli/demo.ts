@@ -1,0 +1,10 @@
+import { Command } from "commander";
+
+/** `mauth demo`. The demo is an example like any other, and reads these flags for itself. */
+export function demoCommand(): Command {
+  return new Command("demo")
+    .description("run a provider and five apps, each behind its own sidecar")
+    .option("--redis", "keep state in a Redis that the demo starts; needs redis-server")
+    .option("--port <port>", "the first of its ports, which reach 205 higher (default: 4000)")
+    .action(() => import(new URL("../../examples/tax/main.js", import.meta.url).href));
+}
