@@ -65,10 +65,14 @@ function plan(backup: UserData, live: UserData, { restoreMissing }: Rules) {
   return { fates, writes, restsOn: [...standing.keys()] };
 }
 
-/** A revocation that the backup already knew of was of an earlier consent. */
-function revokedSince({ requester }: Consent, live: readonly Entry[], known: readonly Entry[]): boolean {
+/** Clocks differ between replicas, so a revocation that the backup did not know of counts whatever its time. */
+function revokedSince(
+  { requester, created_at }: Consent,
+  live: readonly Entry[],
+  known: readonly Entry[],
+): boolean {
   const revocations = (entries: readonly Entry[]): number[] =>
     entries.filter((entry) => entry.event === "revoked" && entry.requester === requester).map(({ at }) => at);
   const old = revocations(known);
-  return revocations(live).some((at) => !old.includes(at));
+  return revocations(live).some((at) => at > created_at || !old.includes(at));
 }

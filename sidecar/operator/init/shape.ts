@@ -30,13 +30,14 @@ export function shapeOf(document: ApiDocument, schemas: readonly unknown[]): Sha
   };
 }
 
-/** More than this makes a consent page that nobody reads. */
+/** No object is opened up past this many fields: nobody would read the consent page. */
 const MOST_FIELDS = 60;
 const DEEPEST = 3;
 
 /** A record's fields as dotted paths. A list, or an object that is too deep or contains itself, is one field. */
 export function fieldsOf(document: ApiDocument, record: Shape): Map<string, Shape> {
   const fields = new Map<string, Shape>();
+  let room = MOST_FIELDS - record.properties.size;
   const add = (parent: Shape, prefix: string, above: readonly unknown[]): void => {
     for (const [name, schemas] of parent.properties) {
       const shape = shapeOf(document, schemas);
@@ -47,9 +48,10 @@ export function fieldsOf(document: ApiDocument, record: Shape): Map<string, Shap
       }
       const inner = [...shape.properties.values()].flat();
       const opens = prefix.split(".").length < DEEPEST && !inner.some((schema) => above.includes(schema));
-      if (inner.length > 0 && opens && fields.size + inner.length <= MOST_FIELDS)
+      if (inner.length > 0 && opens && shape.properties.size - 1 <= room) {
+        room -= shape.properties.size - 1;
         add(shape, `${prefix}${name}.`, [...above, ...inner]);
-      else fields.set(prefix + name, shape);
+      } else fields.set(prefix + name, shape);
     }
   };
   add(record, "", [...record.properties.values()].flat());
