@@ -23,6 +23,7 @@ import { Leases } from "./requester/leases.js";
 import type { Services } from "./services.js";
 import { openStore } from "./store/open.js";
 import { Records } from "./store/records.js";
+import { Throttle } from "./web/throttle.js";
 
 export interface Options {
   readonly clock?: Clock;
@@ -56,6 +57,7 @@ export async function openServices(
     const provider = new Provider(config);
     const upstream = new Upstream(config.upstream);
     const narrower = new Narrower(config.max_body);
+    const proxies = new TrustedProxies(config.trusted_proxies);
     const history = new History(store, clock, log);
     return {
       ...{ config, clock, log, records, keys, modules, site, peers, provider, upstream, narrower, history },
@@ -64,7 +66,8 @@ export async function openServices(
       prober: new Prober(),
       leases: new Leases(),
       contexts: new Contexts(),
-      proxies: new TrustedProxies(config.trusted_proxies),
+      proxies,
+      throttle: new Throttle(config.rate_limit, proxies, clock),
       async close() {
         keys.close();
         site?.close();

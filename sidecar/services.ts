@@ -17,6 +17,7 @@ import type { Upstream } from "./proxy/upstream.js";
 import type { Contexts } from "./requester/contexts.js";
 import type { Leases } from "./requester/leases.js";
 import type { Records } from "./store/records.js";
+import type { Throttle } from "./web/throttle.js";
 
 /** The long-lived parts of one sidecar. */
 export interface Services {
@@ -39,6 +40,7 @@ export interface Services {
   /** Tried and logged, never enforced. */
   readonly shadow: SitePolicy | undefined;
   readonly proxies: TrustedProxies;
+  readonly throttle: Throttle;
   readonly upstream: Upstream;
   readonly narrower: Narrower;
   readonly history: History;

@@ -25,6 +25,8 @@ export interface Config {
   /** A folder to try out beside `policies`; or true, to only try `policies` out. */
   readonly shadow: string | boolean;
   readonly session: Readonly<Record<"idle" | "max_age" | "probe" | "token" | "lease", number>>;
+  /** Calls a minute. */
+  readonly rate_limit: Readonly<Record<"per_address" | "total" | "failures", number>>;
   /** Header names: for the user, and for each claim that the app is told. */
   readonly identity: { readonly user: string; readonly claims: Readonly<Record<string, string>> };
   readonly max_body: number;

@@ -48,6 +48,7 @@ const COLLECTIONS = new Set([
   "public",
   "trusted_proxies",
   "session",
+  "rate_limit",
   "identity",
   "log",
 ]);

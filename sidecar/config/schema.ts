@@ -115,6 +115,22 @@ const session = z.strictObject({
     .describe("The longest that a revocation at a peer can go unnoticed here."),
 });
 
+const perMinute = z
+  .string()
+  .refine((value) => /^[1-9]\d{0,8}$/.test(value), "is not a count. Use a whole number from 1 to 999999999.")
+  .meta({ type: "integer", minimum: 1 })
+  .transform(Number);
+
+const rateLimit = z.strictObject({
+  per_address: perMinute
+    .prefault("3000")
+    .describe("Login attempts and authorizations from one address, or by one user who is logged in."),
+  total: perMinute.prefault("15000").describe("The same from all who are not logged in, together."),
+  failures: perMinute
+    .prefault("300")
+    .describe("Bad client credentials, notices and logout tokens from one address."),
+});
+
 const identity = z.strictObject({
   user: is.headerName.prefault("X-Forwarded-User").describe("The header that names the user."),
   claims: z
@@ -221,6 +237,9 @@ export const configSchema = (folder: string) =>
         "A folder with a site policy to try out: what it would do is logged, and not enforced. `true` does that with `policies` itself.",
       ),
     session: session.prefault({}).describe("How long logins, tokens and leases last."),
+    rate_limit: rateLimit
+      .prefault({})
+      .describe("How many calls a minute each replica takes before it answers 429."),
     identity: identity.prefault({}).describe("How the app is told who the user is."),
     max_body: is.size.prefault("32MB").describe("The largest body that is narrowed."),
     unmapped: z

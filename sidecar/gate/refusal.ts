@@ -165,7 +165,7 @@ export const refusals = {
   too_many_requests: {
     status: 429,
     title: "Too many attempts",
-    cause: "This address has started too many logins or authorizations.",
+    cause: "Too many logins, authorizations or bad credentials came within a minute.",
     remedy: "Wait a minute, then try again.",
   },
   internal_error: {

@@ -35,8 +35,10 @@ export function authorizeRoute(app: FastifyInstance, services: Services): void {
     const to = { requester, redirect_uri, state: query.get("state") || undefined };
     const visit = { services, reply, hops: hopsOf(query.get("hops")) };
     try {
-      const authorization = await readAuthorization(services, to, singleValued(query));
       const login = await currentLogin(services, request);
+      if (login) services.throttle.user(login);
+      else services.throttle.stranger(request);
+      const authorization = await readAuthorization(services, to, singleValued(query));
       return login
         ? await proceed({ ...visit, login }, authorization)
         : await logInFirst(visit, authorization);

@@ -62,10 +62,12 @@ export async function authenticate(
   if ([basic, posted, assertion].filter((proof) => proof !== undefined).length > 1) {
     throw new OAuthError("invalid_request", "use one way to authenticate");
   }
-  const id =
-    assertion !== undefined
-      ? await byAssertion(services, assertion, form.get("client_assertion_type"))
-      : bySecret(services.config, basic === undefined ? [[form.get("client_id"), posted]] : readBasic(basic));
+  const { config, throttle } = services;
+  const readings: Credentials[] = basic === undefined ? [[form.get("client_id"), posted]] : readBasic(basic);
+  const [secretOf] = readings.find(([id = ""]) => config.clients.get(id)?.secret !== undefined) ?? [];
+  const id = await (assertion === undefined
+    ? throttle.proof(request, () => bySecret(config, readings), secretOf)
+    : throttle.proof(request, () => byAssertion(services, assertion, form.get("client_assertion_type"))));
   if ((form.get("client_id") ?? id) !== id) throw refused("client_id is not the client that authenticated");
   return id;
 }

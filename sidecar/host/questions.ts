@@ -20,6 +20,9 @@ export type Question = z.infer<typeof Question>;
 /** An authorization that waits for her answer, filed under the one login that may give it. */
 export const questions = kind("question", Question);
 
+/** How many questions may wait for one user. The oldest makes way. */
+const MOST_QUESTIONS = 100;
+
 /** Files a question for her, and gives its id. */
 export async function poseQuestion(
   { services, login }: OwnerVisit,
@@ -38,6 +41,7 @@ export async function poseQuestion(
     terms,
     ends_at: clock() + 30 * MINUTE,
   });
+  await records.trim(questions, login.partition, MOST_QUESTIONS);
   return id;
 }
 

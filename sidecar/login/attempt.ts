@@ -9,8 +9,8 @@ import { currentLogin, goOn, nextHop, type Visit } from "../web/visit.js";
 import { objectionTo } from "./allow.js";
 import { loggedOutSince } from "./backchannel.js";
 import { attemptCookies, clearCookie, readCookie, setCookie } from "./cookies.js";
-import { endLogin } from "./end.js";
-import { createLogin, type Login } from "./logins.js";
+import { endLogin, makeRoomForLogin } from "./end.js";
+import { createLogin, type Login, partitionOf } from "./logins.js";
 import type { Identity } from "./provider.js";
 
 /** What a login is for: the app that she came to use, or a requester's authorization. */
@@ -48,6 +48,7 @@ export async function beginLogin(
 ): Promise<FastifyReply> {
   const { services, reply } = visit;
   const { config, records, provider, clock } = services;
+  services.throttle.stranger(reply.request, Buffer.byteLength(JSON.stringify(purpose)));
   const prompt = loggedOutHere(visit) ? "login" : asked;
   const [state, secret] = [randomId(), randomId()];
   const url = await provider.authorizationUrl(checksOf(state, secret), prompt);
@@ -108,6 +109,7 @@ async function settle({ services, reply }: Omit<Visit, "hops">, identity: Identi
     current?.user === identity.user && current.sub === identity.sub && current.sid === identity.sid;
   if (current && same) return current;
   if (current) await endLogin(services, current.partition, current.id);
+  await makeRoomForLogin(services, partitionOf(identity.user));
   const { login, cookie } = await createLogin(services, identity, reply.request.headers["user-agent"] ?? "");
   setCookie(config, reply, "", cookie, config.session.max_age);
   return login;

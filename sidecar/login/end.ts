@@ -29,3 +29,11 @@ export async function endLogin(services: Services, partition: string, id: string
   });
   await Promise.all([announce(services, inbound), ...outbound.map((held) => closeAtHost(services, held))]);
 }
+
+const MOST_LOGINS = 200;
+
+/** Keeps a user within her number of logins as she makes another, by ending those that were seen longest ago. */
+export async function makeRoomForLogin(services: Services, partition: string): Promise<void> {
+  const all = (await services.records.list(logins, partition)).sort((a, b) => b.seen_at - a.seen_at);
+  for (const { id } of all.slice(MOST_LOGINS - 1)) await endLogin(services, partition, id);
+}

@@ -89,7 +89,7 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
   app.post("/.mauth/backchannel-logout", { bodyLimit: 64 * 1024 }, async (request, reply) => {
     const token = formOf(request).get("logout_token");
     if (!token) throw new OAuthError("invalid_request", "logout_token is missing");
-    await backchannelLogout(services, token);
+    await services.throttle.proof(request, () => backchannelLogout(services, token));
     return reply.send();
   });
 }

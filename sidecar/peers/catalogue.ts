@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { createLocalJWKSet, errors, type JWTPayload, type JWTVerifyOptions, jwtVerify } from "jose";
 import { type Need, needsOf } from "../../compiler/graph/needs.js";
 import { hostOf, nameOf } from "../../compiler/model.js";
@@ -20,6 +21,8 @@ interface Known {
 
 /** How long a manifest is used before it is fetched again, in the background. */
 const FRESH_FOR = MINUTE;
+
+const KEY_SPACING = 100;
 
 /** What this sidecar knows of its peers. Nothing here waits for a peer until one of its items is used. */
 export class Catalogue {
@@ -118,7 +121,9 @@ export class Catalogue {
     } catch (error) {
       if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
     }
-    if (!(await this.fetch(peer))) throw new PeerError(`the keys of ${peer} could not be fetched`);
+    // Anyone can name an unknown key, so such fetches are spaced out. One that waits its turn is never refused.
+    const fetched = this.#fetches.join(`${peer} keys`, () => sleep(KEY_SPACING).then(() => this.fetch(peer)));
+    if (!(await fetched)) throw new PeerError(`the keys of ${peer} could not be fetched`);
     return check(this.#known.get(peer) as Known);
   }
 

@@ -9,18 +9,17 @@ export const depthOf = (text: string | null | undefined): number =>
   /^\d{1,2}$/.test(text ?? "") ? Math.min(Math.max(Number(text), 1), MAX_DEPTH) : 1;
 
 /** Serves the manifest at once from what is known; with `resolve`, once those items' dependencies are looked up. */
-export function manifestRoute(app: FastifyInstance, { config, catalogue, keys }: Services): void {
+export function manifestRoute(app: FastifyInstance, { config, catalogue, keys, throttle }: Services): void {
   app.get(MANIFEST_PATH, async (request): Promise<Manifest> => {
     const query = queryOf(request);
     const items = query
       .get("resolve")
       ?.split(",")
       .filter((item) => config.items.has(item));
-    if (items)
-      await catalogue.resolve(
-        items.flatMap((item) => catalogue.needsOf(item)),
-        depthOf(query.get("depth")),
-      );
+    const needs = items && [...new Set(items)].flatMap((item) => catalogue.needsOf(item));
+    // Only a lookup that has to ask a peer counts, so a busy peer's usual ones are never refused.
+    if (needs?.some((need) => catalogue.atlas.standingOf(need).kind === "unknown")) throttle.lookup(request);
+    if (needs) await catalogue.resolve(needs, depthOf(query.get("depth")));
     else void catalogue.resolve(catalogue.needsOf(), MAX_DEPTH);
     return {
       version: 1,

@@ -94,7 +94,9 @@ export function requesterRoutes(app: FastifyInstance, services: Services): void 
   );
 
   app.post("/.mauth/notice", { bodyLimit: 64 * 1024 }, async (request, reply) => {
-    await receiveNotice(services, required(formOf(request), "notice"));
+    await services.throttle.proof(request, () =>
+      receiveNotice(services, required(formOf(request), "notice")),
+    );
     return reply.code(204).send();
   });
 }

@@ -50,6 +50,9 @@ export const parRef = (token: string): ReturnType<typeof pars.at> => pars.at(`pa
 
 const STEP_LIFETIME = 60 * MINUTE;
 
+/** How many steps, and how many trails, are kept for one user. The oldest makes way. */
+const MOST_STEPS = 100;
+
 /** Takes her browser to the host of each need in turn, and then to the walk's ending. */
 export function startWalk(
   visit: OwnerVisit,
@@ -128,6 +131,7 @@ async function sendToHost(
   const { services, login } = visit;
   const { config, records, keys, clock } = services;
   const { partition } = login;
+  services.throttle.user(login);
   const [state, token, verifier] = [randomId(), randomId(), randomId() + randomId()];
   const challenge = challengeOf(verifier);
   const ends_at = clock() + STEP_LIFETIME;
@@ -138,6 +142,10 @@ async function sendToHost(
     tx.put(stepRef(visit, state), { walk, peer, asked: needs.map(scopeOf), verifier, ends_at });
     return (await tx.get(links.at(partition, peer)))?.subject;
   });
+  await Promise.all([
+    records.trim(steps, partition, MOST_STEPS),
+    records.trim(trails, partition, MOST_STEPS),
+  ]);
   const binding = {
     host: peer,
     challenge,

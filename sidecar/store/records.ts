@@ -79,6 +79,18 @@ export class Records {
     return [...texts].flatMap(([name, text]) => this.#decode({ partition, name, schema }, text) ?? []);
   }
 
+  /** Deletes a partition's records of one kind, but for the `most` that end last. */
+  async trim({ prefix, schema }: Kind<{ ends_at: number }>, partition: string, most: number): Promise<void> {
+    const texts = await this.store.list(partition, prefix);
+    if (texts.size <= most) return;
+    const writes = [...texts]
+      .map(([name, text]) => ({ name, end: this.#decode({ partition, name, schema }, text)?.ends_at ?? 0 }))
+      .sort((a, b) => b.end - a.end)
+      .slice(most)
+      .map(({ name }) => ({ name, value: undefined }));
+    await this.store.commit(partition, { writes });
+  }
+
   put<T extends object>(ref: Ref<T>, value: T): Promise<void> {
     return this.transact(ref.partition, async (tx) => tx.put(ref, value));
   }
