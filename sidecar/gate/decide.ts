@@ -103,18 +103,25 @@ export async function judge(
       trail.module = ref;
       trail.hash = module.hash;
       trail.facts = facts;
+      if (verdict.allow !== true) trail.at = facts.now as number;
       trail.reasons = verdict.reasons;
       trail.body = body;
     }
     if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
     return verdict;
   };
+  const now = services.clock();
+  if (trail) trail.at = now;
   const { narrowing } = verdictOn(false);
   const url = urlFor(target, state.login?.user);
 
   const opinionOf = (policy: SitePolicy | undefined): Opinion | undefined => {
     if (policy?.hash === undefined) return undefined;
-    const { deny, hide: named, error } = policy.evaluate(siteInput(services, request, target, state, url));
+    const {
+      deny,
+      hide: named,
+      error,
+    } = policy.evaluate(siteInput(services, request, target, state, url, now));
     // Only an item has fields to hide.
     const hide = place.item === undefined ? [] : named;
     const reasons = deny.length > 0 ? ["policy_denied"] : NOTHING;

@@ -26,14 +26,14 @@ export function logDecision(
   progress: Progress,
   { status, refusal, ms }: Answered,
 ): void {
-  const { target, state, site, shadow, plan, facts } = progress;
+  const { target, state, site, shadow, plan } = progress;
   const level = refusal && status >= 500 ? WARN : INFO;
   if (level < log.levelVal) return;
   const allowed = progress.allowedAt !== undefined;
   const { path, query } = redact(config, request.originalUrl);
   const line = {
     level,
-    time: facts?.now ?? clock(),
+    time: progress.at ?? clock(),
     app: config.app.id,
     msg: "decision",
     request_id: request.id,

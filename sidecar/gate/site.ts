@@ -24,6 +24,7 @@ export function siteInput(
   { place, method }: Target,
   { login, pass, grant }: State,
   url: string,
+  now = services.clock(),
 ): SiteInput {
   const [path = "", search] = url.split(/\?(.*)/s);
   const { item, right, fields, records, not_before, expires_at, max_uses } = grant?.stored ?? {};
@@ -35,7 +36,7 @@ export function siteInput(
     right: place.right ?? null,
     grant: item && right ? { item, right, fields, records: chosen, not_before, expires_at, max_uses } : null,
     graph: (place.item && services.catalogue.atlas.sessionGraphOf(place.item)) || null,
-    now: BigInt(Math.floor(services.clock())) * 1_000_000n,
+    now: BigInt(Math.floor(now)) * 1_000_000n,
     // The getters run only for a policy that reads them.
     request: {
       method,

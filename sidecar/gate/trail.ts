@@ -13,6 +13,8 @@ export interface Opinion extends Omit<SiteVerdict, "error"> {
 
 /** What deciding leaves behind, yes or no, for the decision log and for `mauth explain`. */
 export interface Trail {
+  /** The instant that the site policy saw, and at which a replay decides. */
+  at?: number;
   module?: ModuleRef;
   hash?: string;
   /** The module's last input, and its reasons for that. */
