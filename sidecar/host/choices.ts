@@ -34,7 +34,7 @@ export interface Offer extends Pair {
   readonly terms: Terms;
   /** What she has granted so far. */
   readonly present:
-    | { readonly grant: Grant; readonly status: GrantStatus; readonly uses: number }
+    | { readonly grant: Grant; readonly status: GrantStatus; readonly uses: number; readonly terms: Terms }
     | undefined;
   readonly declined: boolean;
   /** The form may only take away from `present`. */

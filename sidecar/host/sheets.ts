@@ -21,7 +21,12 @@ async function presentGrants(
   const present = new Map<string, Offer["present"]>();
   if (!consent) return present;
   for (const { grant, status, uses } of await statusOfGrants(services, consent))
-    present.set(scopeOf(grant), { grant: await grantAsGiven(services, consent.user, grant), status, uses });
+    present.set(scopeOf(grant), {
+      grant: await grantAsGiven(services, consent.user, grant),
+      status,
+      uses,
+      terms: grant.terms,
+    });
   return present;
 }
 

@@ -13,6 +13,10 @@ import { previewOf } from "./preview.js";
 import { recordPicker } from "./record-picker.js";
 import { counted, humanise, listOf, momentOf, ownTitle, titleOf } from "./words.js";
 
+/** A route whose method changes nothing (RFC 9110, section 9.2.1, and WebDAV's). */
+const SAFE_ROUTE = /^(GET|HEAD|OPTIONS|PROPFIND|REPORT|SEARCH) /;
+
+/** Whether the form has come back with something to correct. */
 export const isFaulty = ({ trouble, entries }: Filled): boolean =>
   trouble !== undefined || entries.some(({ faults }) => faults.length > 0);
 
@@ -68,27 +72,32 @@ ${entries.map((entry) => rightOf(services, entry, title, requester))}</section>`
 function rightOf(services: Services, entry: Entry, title: string, requester: string): Html {
   const { offer, choice } = entry;
   const id = controlOf(offer, "on");
-  const writes = offer.terms.routes.some((route) => !/^(GET|HEAD) /.test(route));
+  const writes = offer.terms.routes.some((route) => !SAFE_ROUTE.test(route));
   const purpose = offer.purpose
     ? html`${requester} says: “<bdi>${offer.purpose}</bdi>”`
     : `${requester} gave no reason.`;
   return html`<div class="right"><input type="checkbox" id="${id}" name="grant" value="${scopeOf(offer)}"${checkedIf(choice.on)}>
-<label for="${id}">${humanise(offer.right)}${unseen(title)}<small>${purpose}${writes && html` <strong>This lets it change your data.</strong>`}</small></label>
+<label for="${id}">${humanise(offer.right)}${unseen(title)}<small>${purpose}${writes && html` <strong>This may let it change your data.</strong>`}</small></label>
 <div class="terms">${standing(entry)}${recordPicker(services, entry)}${fieldPicker(entry)}${limits(entry)}
 ${alongside(entry)}${previewOf(services, entry, requester)}</div></div>`;
 }
 
 /** How what she granted before stands, where a new answer would give more than that does now. */
-function standing({ offer: { present, shrinking } }: Entry): Content {
+function standing({ offer: { present, shrinking, terms } }: Entry): Content {
   if (!present || shrinking) return undefined;
-  const words = {
-    active: "You share this already. Your present choices are filled in.",
-    not_yet_valid: "You have allowed this from a later date. Your present choices are filled in.",
-    expired: "Your earlier consent has expired. Its choices are filled in: give it a new last day.",
-    spent: "Your earlier consent is used up. Allowing it again gives new uses.",
-    outdated: "This has changed since you allowed it. Check where the data comes from.",
-  }[present.status];
-  return html`<div class="quiet">${words}</div>`;
+  const grown = (["routes", "keep", "query"] as const).some((list) =>
+    terms[list].some((each) => !present.terms[list].includes(each)),
+  );
+  const warnings = [
+    present.status === "expired" &&
+      "Your earlier consent has expired. To allow it again, give it a new last day.",
+    present.status === "spent" && "Your earlier consent is used up. Allowing it again gives new uses.",
+    present.status === "outdated" &&
+      "This has changed since you allowed it. Check where the data comes from.",
+    grown && "This now covers more than when you allowed it. Check “What else is shared”.",
+  ].filter(Boolean);
+  return html`<div><span class="quiet">You have allowed this before, and your choices are filled in.</span>
+${warnings.length > 0 && note("warn", warnings.join(" "))}</div>`;
 }
 
 function fieldPicker(entry: Entry): Content {

@@ -93,6 +93,7 @@ button.danger:hover { border-color: var(--bad); background: var(--bad-bg) }
 button.link { min-height: 1.5rem; padding: 0; border: 0; background: none; color: var(--accent); font-size: inherit;
   font-weight: 400; text-decoration: underline; text-underline-offset: .15em }
 .actions { margin-top: .85rem }
+.card > div > .actions:first-child { margin-top: 0 }
 .final { margin-top: 1.5rem }
 .final > a:not(.button) { padding: .4rem }
 .final > button, .final > .button { min-width: 9rem }

@@ -150,6 +150,20 @@ deny contains "At most 50 uses." if input.grant.max_uses > 50
     },
   );
 
+  await t.test("she is warned where answering again would cover more than before", async (t) => {
+    await delegate(alice, b, "pay:read");
+    t.notMatch((await ask()).text, "now covers more");
+    await b.start({ items: bank([], { keep: ["currency", "holder"], query: ["page"] }).items });
+    const page = await ask();
+    t.match(page.text, /now covers more.*Always included: Currency and Holder/s);
+    const added = await submit(alice, page, "add pay:read", {
+      "pay:read.ids": "some",
+      "pay:read.add": "p99",
+    });
+    await submit(alice, added, "allow");
+    t.same((await grants())[0].records.ids, ["p99"], "a record on a later page is added by its id");
+  });
+
   await t.test("she can still answer while the app is down", async (t) => {
     await forget();
     b.server.close().closeAllConnections();

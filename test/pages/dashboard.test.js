@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import t from "tap";
 import { widening } from "#sidecar/host/shrink";
-import { Device, delegate } from "../support/device.js";
+import { Device, delegate, grantAll } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, refuses, startWorld } from "../support/world.js";
 import { aliceAt, bank, look, payments, submit } from "./bank.js";
@@ -167,6 +167,16 @@ t.test("the dashboard of an app in the middle of a chain", async (t) => {
     [403, 200],
     "one login ends",
   );
+
+  for (const [step, asked] of [
+    ["connect", []],
+    ["review", ["c<-b"]],
+  ]) {
+    alice.clicks = [];
+    const { location } = await alice.send(`${b.url}/.mauth/held/c/${step}`);
+    const { url } = await alice.follow(location, { answer: (par) => grantAll(par) });
+    t.same([url, alice.clicks], [`${b.url}/.mauth/`, asked], `${step} ends on the dashboard`);
+  }
 
   c.intercept = (request, pass, response) => (request.url.endsWith("/revoke") ? response.destroy() : pass());
   t.match(
