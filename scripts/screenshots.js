@@ -1,0 +1,38 @@
+// Remakes the pictures in docs/images from the demo. Needs a build, and chromium on PATH.
+import { fileURLToPath } from "node:url";
+import { startDemo } from "#examples/tax/demo";
+import { launch, logIn, newTab, press } from "../test/pages/browser.js";
+
+const browser = await launch();
+const demo = await startDemo({ port: 7320 });
+try {
+  const tab = await newTab(browser, { viewport: { width: 800, height: 600 } });
+  const shoot = (name) =>
+    tab.screenshot({
+      path: fileURLToPath(new URL(`../docs/images/${name}.png`, import.meta.url)),
+      fullPage: true,
+    });
+
+  await tab.goto(`${demo.urls.financial}/users/me/rebate`);
+  await logIn(tab);
+  await press(tab, "Connect");
+  await tab.getByLabel("Only the details that I tick").check();
+  await tab.getByText("Dates and limits").click();
+  await tab.getByLabel("Number of uses").fill("20");
+  await press(tab, "Allow");
+
+  await tab.getByLabel("Only the records that I tick").check();
+  await press(tab, "Tick all 12");
+  await tab.getByLabel("Lakeside Counselling").uncheck();
+  await tab.getByLabel("Only the details that I tick").check();
+  for (const field of ["Account IBAN", "Account name", "Note"]) await tab.getByLabel(field).uncheck();
+  await tab.locator("h1").click();
+  await shoot("consent");
+  await press(tab, "Allow");
+  await press(tab, "Allow");
+
+  await tab.goto(`${demo.urls.mintoo}/.mauth/`);
+  await shoot("dashboard");
+} finally {
+  await Promise.all([browser.close(), demo.stop()]);
+}
