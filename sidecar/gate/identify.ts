@@ -54,7 +54,8 @@ export function identifier(services: Services): (headers: IncomingHttpHeaders) =
       expires: token.expires,
       revision,
     };
-    checked.set(authorization, entry);
+    // Padded with spaces, one token could fill the cache with long keys.
+    if (authorization.length <= 2048) checked.set(authorization, entry);
     return unexpired(entry);
   };
 

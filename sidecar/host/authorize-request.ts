@@ -45,7 +45,8 @@ function modeOf(prompt: string | undefined): Mode {
   return "silent";
 }
 
-function clientPar(requester: string, query: Query): Par {
+/** What a stock client asks for, by `authorization_details` or `scope`. */
+export function clientPar(requester: string, query: Query): Par {
   const [details, scope] = [query.get("authorization_details"), query.get("scope")];
   const read = (error: string, parse: () => Par): Par => {
     try {

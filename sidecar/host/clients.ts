@@ -121,7 +121,7 @@ async function byAssertion(services: Services, jwt: string, type: string | undef
 }
 
 async function verifyAssertion({ config, catalogue, clock }: Services, jwt: string): Promise<JWTPayload> {
-  const id = String(decodeJwt(jwt).iss);
+  const { iss: id = "" } = decodeJwt(jwt);
   const expected = {
     issuer: id,
     subject: id,

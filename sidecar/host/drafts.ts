@@ -20,6 +20,9 @@ const drafts = kind("draft", Draft);
 /** A form's drafts take these slots in turn, which bounds what it keeps. A token starts with its slot. */
 const SLOTS = 10;
 
+/** For one user, over all of her forms. The oldest makes way. */
+const MOST_DRAFTS = 50;
+
 /** The draft of a form that a token names, unless it has run out or been overwritten. */
 export async function draftAt(
   { services, login }: OwnerVisit,
@@ -41,5 +44,6 @@ export async function keepDraft(
   const slot = `${previous ? (Number(previous.token.charAt(0)) + 1) % SLOTS : randomInt(SLOTS)}`;
   const draft = { ...step, token: slot + randomId(), ends_at: services.clock() + 30 * MINUTE };
   await services.records.put(drafts.at(login.partition, login.id, form, slot), draft);
+  await services.records.trim(drafts, login.partition, MOST_DRAFTS);
   return draft.token;
 }

@@ -1,17 +1,19 @@
 import { edgeRef, edges } from "../host/edges.js";
 import { announce } from "../host/notices.js";
-import { closeAtHost, heldEdges, leaseBooks } from "../requester/held.js";
+import { closeAtHost, heldEdges, leaseBooks, sessionPointers } from "../requester/held.js";
+import { sessionPartition } from "../requester/notices.js";
 import type { Services } from "../services.js";
-import { logins, providerTokens } from "./logins.js";
+import { loginPointers, logins, pointerPartitions, providerTokens } from "./logins.js";
 
 /** Ends one login and closes its edges in both directions. Her other logins, and her consents, stay. */
 export async function endLogin(services: Services, partition: string, id: string): Promise<void> {
-  const { records } = services;
-  await records.transact(
+  const { config, records, keys } = services;
+  const ended = await records.transact(
     partition,
     async (tx) => {
       tx.delete(logins.at(partition, id));
       tx.delete(providerTokens.at(partition, id));
+      return tx.get(logins.at(partition, id));
     },
     { replicate: true },
   );
@@ -28,6 +30,13 @@ export async function endLogin(services: Services, partition: string, id: string
     }
   });
   await Promise.all([announce(services, inbound), ...outbound.map((held) => closeAtHost(services, held))]);
+  // The pointers lead nowhere now, and would pile up until the login's age limit.
+  await Promise.all([
+    ...(ended ? pointerPartitions(config, ended) : []).map((at) => records.take(loginPointers.at(at, id))),
+    ...outbound.map(({ peer }) =>
+      records.take(sessionPointers.at(sessionPartition(peer, keys.pairwise(peer, "login", id)))),
+    ),
+  ]);
 }
 
 const MOST_LOGINS = 200;

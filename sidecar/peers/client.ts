@@ -83,7 +83,8 @@ export function readAnswer<T>(
   }
   const value = status === 200 ? schema.safeParse(json).data : undefined;
   if (value !== undefined) return value;
-  const code = /^[a-z_]{1,40}$/.exec(String((json as { error?: unknown } | null)?.error ?? ""))?.[0];
+  const { error } = (json ?? {}) as { error?: unknown };
+  const code = typeof error === "string" && /^[a-z_]{1,40}$/.test(error) ? error : undefined;
   throw new PeerError(`${peer} answered ${status} with ${code ?? "a document of the wrong shape"}`, {
     cause: code,
   });

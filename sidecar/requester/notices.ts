@@ -30,7 +30,7 @@ export async function receiveNotice(services: Services, jwt: string): Promise<vo
 
 async function verified({ config, catalogue, clock }: Services, jwt: string): Promise<JWTPayload> {
   try {
-    const issuer = String(decodeJwt(jwt).iss);
+    const { iss: issuer = "" } = decodeJwt(jwt);
     if (!config.peers.has(issuer)) throw new OAuthError("invalid_request", "notice is not from a peer");
     const when = { currentDate: new Date(clock()), clockTolerance: SKEW_SECONDS, requiredClaims: ["exp"] };
     return await catalogue.verify(issuer, jwt, {

@@ -78,6 +78,8 @@ export function fieldsOf(request: FastifyRequest, root: string): URLSearchParams
     const json = readJson(text);
     if (typeof json !== "object" || json === null || Array.isArray(json))
       throw new DocumentError("Send a JSON object");
+    if (Object.values(json).some((value) => value instanceof Object))
+      throw new DocumentError("Send each field as text, a number, true or false");
     return new URLSearchParams(
       Object.entries(json).flatMap(([name, value]) => (value === null ? [] : [[name, String(value)]])),
     );
@@ -92,7 +94,8 @@ export const isOn = (value: string | null | undefined): boolean => /^(true|1|on|
 /** A place in this app to go back to. Any other place is an open redirect, and gives the fallback. */
 export function localPath(origin: string, wanted: string | null | undefined, fallback = "/"): string {
   const url = wanted && wanted.length <= 4096 ? URL.parse(wanted, origin) : null;
-  return url?.origin === origin && !url.pathname.startsWith("//")
+  // A `blob:` URL has our origin too, and a path that is no path.
+  return url?.origin === origin && /^\/(?!\/)/.test(url.pathname)
     ? url.pathname + url.search + url.hash
     : fallback;
 }

@@ -64,6 +64,8 @@ function newServer(services: Services, isOwn: (url: string) => boolean, transpor
     if (method !== "CONNECT" && !app.supportedMethods.includes(method))
       app.addHttpMethod(method, { hasBody: true });
   }
+  // Past 1,000 Node leaves headers out of `headers`, which is decided on, and not of `rawHeaders`, which is sent on.
+  app.server.maxHeadersCount = 0;
   // Node would ask for the body at once, before anything is decided.
   app.server.on("checkContinue", (request, response) => {
     holdBody(request, response);

@@ -2,7 +2,7 @@ import t from "tap";
 import { Device } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, refuses, startWorld } from "../support/world.js";
-import { breakProvider, holdStore, unsigned, writing } from "./support.js";
+import { breakProvider, census, holdStore, unsigned, writing } from "./support.js";
 
 const ONE = appsOf({ "a/x": [] });
 const PAIR = { "a/x": ["b/y"], "b/y": [] };
@@ -78,4 +78,15 @@ t.test("a userinfo outage makes no login that lacks the claims which would refus
   }
   fault = (response) => response.writeHead(401).end();
   t.equal((await new Device().login(a)).status, 200, "a provider that never serves userinfo still works");
+});
+
+t.test("a logout leaves nothing of the login in the store", async (t) => {
+  const { a } = await startWorld(t, appsOf(PAIR));
+  const alice = new Device();
+  await alice.connect(a);
+  const kinds = async () =>
+    Object.keys(await census(a)).filter((kind) => /login|pointer|held|tokens/.test(kind));
+  t.equal((await kinds()).length, 5);
+  await alice.logout(a);
+  t.same(await kinds(), []);
 });

@@ -1,5 +1,5 @@
 import t from "tap";
-import { asClient, authorize, Device } from "../support/device.js";
+import { asClient, authorize, Device, grantAll } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, refuses, startWorld } from "../support/world.js";
 import { holdStore, writing } from "./support.js";
@@ -14,4 +14,26 @@ t.test("a replayed code closes its edge, even one that was still being opened", 
   hold.go();
   const token = (await first).body.access_token;
   await refuses(t, a, () => call(`${a.url}/users/me/x`, { token }), 401, "session_ended");
+});
+
+t.test("linking another account ends an edge to the old one that opens meanwhile", async (t) => {
+  const { a, b } = await startWorld(t, appsOf({ "a/x": ["b/y"], "b/y": [] }));
+  const [laptop, phone, bobs, shared] = [new Device(), new Device(), new Device("bob"), new Device()];
+  await laptop.connect(a);
+  await bobs.login(b);
+  shared.jar.set("mauth_b/", bobs.jar.get("mauth_b/"));
+  await shared.login(a);
+  const { location } = await shared.connect(a, {
+    answer: (par) => ({ ...grantAll(par), relink: true }),
+    stopAt: /\/connect\/callback\?/,
+  });
+  const hold = holdStore(a, "list", (_, prefix) => prefix === "held:");
+  const relinking = shared.follow(location);
+  await hold.reached;
+  await phone.login(a);
+  t.equal((await phone.read(a, "x")).body.from["b/y"].user, "alice");
+  hold.go();
+  await relinking;
+  t.equal((await shared.read(a, "x")).body.from["b/y"].user, "bob");
+  await refuses(t, a, () => phone.read(a, "x"), 403, "dependency_unavailable");
 });
