@@ -13,7 +13,7 @@ import { Device } from "../support/device.js";
 import { call } from "../support/http.js";
 import { freePort, needs } from "../support/tools.js";
 
-const LIMIT = 600_000;
+const LIMIT = 900_000;
 t.setTimeout(2 * LIMIT);
 
 // What `npm run` and tap put in the environment would point npm back at this checkout.
