@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { connect, createServer as createTcpServer } from "node:net";
 import { join } from "node:path";
 import t from "tap";
 import { check } from "#sidecar/operator/check/check";
@@ -14,7 +15,14 @@ t.setTimeout(600_000);
 
 const world = await startWorld(t, appsOf({ "a/x": ["b/y"], "b/y": [], "b/back": ["a/x"] }));
 const { a, b } = world;
-const nowhere = `http://127.0.0.1:${await freePort()}`;
+
+// The near end of an open connection: nothing listens on that port, and no other test can start to.
+const holder = createTcpServer().listen(0, "127.0.0.1");
+await once(holder, "listening");
+const held = connect(holder.address().port, "127.0.0.1");
+await once(held, "connect");
+t.teardown(() => held.end() && holder.close());
+const nowhere = `http://127.0.0.1:${held.localPort}`;
 
 /** What `check` prints at one level, a text for each finding. */
 async function said(level, changes, options, file = fileOf(world, a, changes)) {
