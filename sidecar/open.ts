@@ -23,6 +23,8 @@ import { Leases } from "./requester/leases.js";
 import type { Services } from "./services.js";
 import { openStore } from "./store/open.js";
 import { Records } from "./store/records.js";
+import { SharedClock } from "./store/shared-clock.js";
+import { onceStoreAnswers } from "./waiting.js";
 import { Throttle } from "./web/throttle.js";
 
 export interface Options {
@@ -31,12 +33,14 @@ export interface Options {
   readonly logTo?: DestinationStream;
   /** A folder to read the Rego library from, in place of the shipped one. */
   readonly library?: string;
+  /** Until this is aborted, a Redis that is down is waited for. Without it, that is an error. */
+  readonly waitForStore?: AbortSignal;
 }
 
 /** Opens a sidecar's parts, without listening. Neither the provider nor any peer is contacted. */
 export async function openServices(
   config: Config,
-  { clock = Date.now, logTo, library }: Options = {},
+  { clock: given, logTo, library, waitForStore }: Options = {},
 ): Promise<Services & { close(): Promise<void> }> {
   const metrics = new Metrics();
   const logStream = logTo ?? new LogWriter(process.stdout, (lines) => metrics.droppedLines.inc(lines));
@@ -47,10 +51,13 @@ export async function openServices(
     onError: (error) => log.warn({ cause: causeOf(error) }, "the store reported a fault"),
   });
   metrics.meter(store);
+  const shared = new SharedClock(store, log);
+  const clock = given ?? shared.now;
   try {
     const records = new Records(store, clock);
     const secrets = secretsOf(config);
-    const keyring = await openKeyring(records, secrets);
+    const keyring = await onceStoreAnswers(config, log, waitForStore, () => openKeyring(records, secrets));
+    if (!given) await shared.follow();
     const { site, shadow } = await followPolicies(config, log, metrics);
     const keys = new Keys(new KeyringFollower(keyring, records, secrets, log), clock);
     const peers = new PeerClient(config.peers, config.upstream.timeout);
@@ -59,16 +66,19 @@ export async function openServices(
     const narrower = new Narrower(config.max_body);
     const proxies = new TrustedProxies(config.trusted_proxies);
     const history = new History(store, clock, log);
+    const prober = new Prober();
     return {
       ...{ config, clock, log, records, keys, modules, site, peers, provider, upstream, narrower, history },
       ...{ shadow, metrics, logStream },
       catalogue: new Catalogue(config, peers, clock, log),
-      prober: new Prober(),
+      prober,
       leases: new Leases(),
       contexts: new Contexts(),
       proxies,
       throttle: new Throttle(config.rate_limit, proxies, clock),
       async close() {
+        await prober.close();
+        shared.close();
         keys.close();
         site?.close();
         shadow?.close();
@@ -78,6 +88,7 @@ export async function openServices(
       },
     };
   } catch (error) {
+    shared.close();
     await store.close();
     throw error;
   }

@@ -1,6 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyInstance } from "fastify";
 import { findOpa } from "../compiler/opa/find.js";
-import { atMost, SECOND } from "./clock.js";
 import type { Config } from "./config/config.js";
 import { moduleFor } from "./gate/modules.js";
 import { Watch } from "./gate/watch.js";
@@ -12,12 +12,11 @@ import { egressServer, publicServer } from "./web/server.js";
 
 export interface Sidecar {
   readonly services: Services;
+  /** Fails `/readyz` and serves on for `drain.delay`, so that a balancer has turned away before `close`. */
+  standDown(): Promise<void>;
   /** Stops listening, lets requests in flight finish, and closes the store. */
   close(): Promise<void>;
 }
-
-/** How long requests in flight get to finish when the sidecar stops. */
-const DRAIN = 10 * SECOND;
 
 /** Starts one sidecar. It needs its store and `opa`; the provider, the app and its peers may all be down. */
 export async function startSidecar(config: Config, options: Options = {}): Promise<Sidecar> {
@@ -26,9 +25,17 @@ export async function startSidecar(config: Config, options: Options = {}): Promi
   // In the order in which they stop: requests in flight still need egress.
   const servers: FastifyInstance[] = [];
   let phase: Phase = "starting";
+  const standDown = async (): Promise<void> => {
+    phase = "draining";
+    // Closing an idle connection races with its next request. An answer that says "close" does not.
+    for (const { server } of servers)
+      server.prependListener("request", (_, response) => response.setHeader("connection", "close"));
+    services.log.info("draining");
+    await sleep(config.drain.delay);
+  };
   const close = async (): Promise<void> => {
     phase = "draining";
-    for (const server of servers) await drain(server);
+    for (const server of servers) await drain(server, services);
     watch.close();
     await services.close();
   };
@@ -58,15 +65,18 @@ export async function startSidecar(config: Config, options: Options = {}): Promi
   phase = "serving";
   void services.catalogue.resolve(services.catalogue.needsOf());
   services.log.info({ url: config.app.url }, "ready");
-  return { services, close };
+  return { services, standDown, close };
 }
 
-async function drain(app: FastifyInstance): Promise<void> {
+async function drain(app: FastifyInstance, { config, log }: Services): Promise<void> {
   const closed = app.close();
   // A connection that is busy now stays open for its next request, unless it is closed once it falls idle.
   const sweep = setInterval(() => app.server.closeIdleConnections(), 20);
-  await atMost(DRAIN, closed);
-  clearInterval(sweep);
-  app.server.closeAllConnections();
+  const cutting = setTimeout(() => {
+    log.warn("requests that outlasted drain.timeout were cut");
+    app.server.closeAllConnections();
+  }, config.drain.timeout);
   await closed;
+  clearInterval(sweep);
+  clearTimeout(cutting);
 }

@@ -27,6 +27,7 @@ export interface Config {
   readonly session: Readonly<Record<"idle" | "max_age" | "probe" | "token" | "lease", number>>;
   /** Calls a minute. */
   readonly rate_limit: Readonly<Record<"per_address" | "total" | "failures", number>>;
+  readonly drain: Readonly<Record<"delay" | "timeout", number>>;
   /** Header names: for the user, and for each claim that the app is told. */
   readonly identity: { readonly user: string; readonly claims: Readonly<Record<string, string>> };
   readonly max_body: number;

@@ -131,6 +131,15 @@ const rateLimit = z.strictObject({
     .describe("Bad client credentials, notices and logout tokens from one address."),
 });
 
+const drain = z.strictObject({
+  delay: is.duration
+    .prefault("1s")
+    .describe(
+      "How long the sidecar serves on after SIGTERM, with `/readyz` failing, so that a balancer can notice.",
+    ),
+  timeout: is.duration.prefault("10s").describe("How long requests in flight then get to finish."),
+});
+
 const identity = z.strictObject({
   user: is.headerName.prefault("X-Forwarded-User").describe("The header that names the user."),
   claims: z
@@ -240,6 +249,7 @@ export const configSchema = (folder: string) =>
     rate_limit: rateLimit
       .prefault({})
       .describe("How many calls a minute each replica takes before it answers 429."),
+    drain: drain.prefault({}).describe("How the sidecar stops."),
     identity: identity.prefault({}).describe("How the app is told who the user is."),
     max_body: is.size.prefault("32MB").describe("The largest body that is narrowed."),
     unmapped: z

@@ -3,7 +3,7 @@ import { SECOND } from "../clock.js";
 import { causeOf, type Log } from "../log.js";
 import type { Records } from "../store/records.js";
 import { StoreUnavailable } from "../store/store.js";
-import { type Keyring, keyringRef, revisionOf, unwrap } from "./keyring.js";
+import { type Keyring, keyringRef, revisionOf, unwrap, wrap } from "./keyring.js";
 
 const EVERY = SECOND;
 
@@ -56,10 +56,15 @@ export class KeyringFollower {
     clearInterval(this.#timer);
   }
 
+  /** In a store that was emptied, the next replica to start would make new keys, and so unlink every account. */
+  async #putBack(): Promise<void> {
+    if (await this.records.claim(keyringRef, await wrap(this.keyring, this.secrets[0] as string)))
+      this.log.error("the store has lost its keys, and probably its consents. The keys were put back");
+  }
+
   async #read(): Promise<void> {
     const record = await this.records.get(keyringRef);
-    // A store that was emptied retires nothing, and a restore may bring the same keys back.
-    if (!record) return;
+    if (!record) return this.#putBack();
     const changed = record.revision !== this.#revision;
     if (!changed && !(this.#latest instanceof StoreUnavailable)) return;
     try {

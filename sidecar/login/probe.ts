@@ -1,69 +1,91 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
 import { atMost, SECOND } from "../clock.js";
 import { Flights } from "../flights.js";
 import { TYP } from "../keys/keys.js";
 import { causeOf } from "../log.js";
 import type { Services } from "../services.js";
-import { kind } from "../store/records.js";
+import { StoreUnavailable } from "../store/store.js";
 import { endLogin } from "./end.js";
 import { type Login, logins, providerTokens, tokensOf } from "./logins.js";
+import { PATIENCE, ProbeLock } from "./probe-lock.js";
 import { PROVIDER_TIMEOUT } from "./provider.js";
 
-const locks = kind("probe-lock", z.object({ taken_at: z.number(), ends_at: z.number() }));
+/** How often a rotated token is offered to a store that is out. */
+const RETRY_EVERY = 250;
 
-/** It outlasts discovery and the grant together: a second use of a rotated refresh token would end the login. */
-const LOCK_LIFETIME = 3 * PROVIDER_TIMEOUT * SECOND;
-
-/** How long requests wait for a probe. After that they go on, and the answer binds later ones. */
-const PATIENCE = 1500;
+/** How long a holder whose lock lapsed in an outage gets to store its token, once the store is back. */
+const LAST_CHANCE = 3 * SECOND;
 
 /** Asks the provider, by a refresh grant, whether she is still logged in: one at a time, across replicas. */
 export class Prober {
   readonly #flights = new Flights<Login | undefined>();
+  readonly #asking = new Set<Promise<unknown>>();
+  #closing = false;
 
   /** The login as it stands after the probe. */
   probe(services: Services, login: Login): Promise<Login | undefined> {
     return this.#flights.join(login.id, async () => {
-      const { records, clock, log } = services;
-      const lock = locks.at(login.partition, login.id);
-      const now = clock();
-      if (await records.claim(lock, { taken_at: now, ends_at: now + LOCK_LIFETIME })) {
-        const done = ask(services, login)
-          .then(() => records.take(lock))
-          .catch((error) => log.warn({ cause: causeOf(error) }, "a probe's outcome could not be stored"));
+      const { records, log } = services;
+      const lock = new ProbeLock(records.store, login);
+      const turn = await lock.take();
+      if (turn === "busy") await lock.wait();
+      else {
+        const done: Promise<unknown> = this.#ask(services, login, turn === "lapsed")
+          .then(() => lock.release())
+          .catch((error) => log.warn({ cause: causeOf(error) }, "a probe could not be finished"))
+          .finally(() => this.#asking.delete(done));
+        this.#asking.add(done);
         await atMost(PATIENCE, done);
-      } else {
-        for (let waited = 0; waited < PATIENCE; waited += 25) {
-          const held = await records.get(lock);
-          if (!held || clock() - held.taken_at > PATIENCE) break;
-          await sleep(25);
-        }
       }
       return records.get(logins.at(login.partition, login.id));
     });
   }
-}
 
-async function ask(services: Services, stale: Login): Promise<void> {
-  const { records, keys, provider, clock, log } = services;
-  const { partition, id } = stale;
-  const ref = logins.at(partition, id);
-  // Another replica may have probed between our read and our lock.
-  if ((await records.get(ref))?.probed_at !== stale.probed_at) return;
-  const tokens = await tokensOf(services, stale);
-  const { refresh_token } = tokens ?? {};
-  if (!tokens || refresh_token === undefined) return endLogin(services, partition, id);
-  const renewed = await provider.refresh({ ...tokens, refresh_token }).catch((error) => {
-    log.warn({ cause: causeOf(error) }, "the provider did not answer a probe, so the login stands");
-    return tokens;
-  });
-  if (!renewed) return endLogin(services, partition, id);
-  const sealed = await keys.seal(TYP.stored, renewed);
-  await records.transact(partition, async (tx) => {
-    const login = await tx.get(ref);
-    if (!login) return;
-    tx.put(ref, { ...login, probed_at: clock() });
-    tx.put(providerTokens.at(partition, id), { sealed, ends_at: login.ends_at });
-  });
+  /** Lets the probes under way end: an answer may hold the only refresh token that still works. */
+  close(): Promise<void> {
+    this.#closing = true;
+    return atMost(PROVIDER_TIMEOUT * SECOND, Promise.all(this.#asking));
+  }
+
+  async #ask(services: Services, stale: Login, lapsed: boolean): Promise<void> {
+    const { records, keys, provider, clock, log } = services;
+    const { partition, id } = stale;
+    const ref = logins.at(partition, id);
+    // Another replica may have probed between our read and our lock.
+    const isDone = async (): Promise<boolean> => (await records.get(ref))?.probed_at !== stale.probed_at;
+    for (let waited = 0; lapsed && waited < LAST_CHANCE && !(await isDone()); waited += RETRY_EVERY)
+      await sleep(RETRY_EVERY);
+    if (await isDone()) return;
+    const tokens = await tokensOf(services, stale);
+    const { refresh_token } = tokens ?? {};
+    if (!tokens || refresh_token === undefined) return endLogin(services, partition, id);
+    const renewed = await provider.refresh({ ...tokens, refresh_token }).catch((error) => {
+      log.warn({ cause: causeOf(error) }, "the provider did not answer a probe, so the login stands");
+      return tokens;
+    });
+    if (!renewed) return endLogin(services, partition, id);
+    const [sealed, probed_at] = [await keys.seal(TYP.stored, renewed), clock()];
+
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await records.transact(
+          partition,
+          async (tx) => {
+            const login = await tx.get(ref);
+            // An earlier try may have been made after all, and a later probe's token must not be overwritten.
+            if (!login || login.probed_at !== stale.probed_at) return;
+            tx.put(ref, { ...login, probed_at });
+            tx.put(providerTokens.at(partition, id), { sealed, ends_at: login.ends_at });
+          },
+          // The old token is spent, so to lose the new one, in an outage or a failover, would log her out.
+          { replicate: renewed.refresh_token !== refresh_token },
+        );
+      } catch (error) {
+        const worthIt = renewed.refresh_token !== refresh_token && clock() < stale.ends_at;
+        if (!(error instanceof StoreUnavailable) || !worthIt || this.#closing) throw error;
+        if (attempt === 1) log.warn({ cause: causeOf(error) }, "a probe's outcome could not be stored yet");
+        await sleep(RETRY_EVERY);
+      }
+    }
+  }
 }

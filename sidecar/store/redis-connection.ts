@@ -1,7 +1,7 @@
 import { Cluster, Command, type Redis } from "ioredis";
 import { type Deadline, withDeadline } from "./limits.js";
 import { accessOf, type Client, createClient, type RedisLocation } from "./redis-client.js";
-import { StoreUnavailable } from "./store.js";
+import { StoreRefused, StoreUnavailable } from "./store.js";
 
 /** How long a call waits for a connection that is being made, so that a blip refuses nobody. */
 const RECONNECT_GRACE = 500;
@@ -120,7 +120,7 @@ export class RedisConnection {
       error.name === "MaxRetriesPerRequestError" ? (this.trouble ?? LOST) : (error.lastNodeError ?? error);
     const words = (cause.message || error.code || cause.name).replace(/, with args beginning with.*/s, "");
     if (/^(?:NOAUTH|WRONGPASS)/.test(words))
-      return new StoreUnavailable("Redis refused the user or the password");
+      return new StoreRefused("Redis refused the user or the password");
     return new StoreUnavailable(this.password ? words.replaceAll(this.password, "***") : words);
   }
 }

@@ -151,6 +151,13 @@ class RedisStore implements Store {
     }
   }
 
+  async time() {
+    // In a Cluster, every replica asks the same server.
+    const { index } = this.keysOf("app");
+    const [seconds, micros] = await this.main.run(() => this.main.masterOf(index).time());
+    return Number(seconds) * 1000 + Number(micros) / 1000;
+  }
+
   async erase(partition: string) {
     const { index, journal } = this.keysOf(partition);
     await this.main.run(async (client, deadline) => {

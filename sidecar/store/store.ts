@@ -27,6 +27,8 @@ export interface Store {
   partitions(): AsyncIterable<string>;
   /** Every partition that holds a journal, with values or without. It too reads the whole store. */
   journals(): AsyncIterable<string>;
+  /** The time by the store's own clock, in milliseconds. Absent where that is this machine's. */
+  time?(): Promise<number>;
   /** Removes a partition's values and its journal. */
   erase(partition: string): Promise<void>;
   close(): Promise<void>;
@@ -68,6 +70,9 @@ export class StoreUnavailable extends Error {
     super(`The store is unavailable: ${cause instanceof Error ? cause.message : String(cause)}`, { cause });
   }
 }
+
+/** The store answered, and refused the credentials. Waiting will not help. */
+export class StoreRefused extends StoreUnavailable {}
 
 /** Where a store is, as the config says it. */
 export type StoreLocation =

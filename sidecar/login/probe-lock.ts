@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { SECOND } from "../clock.js";
+import { FORMAT } from "../store/records.js";
+import type { Store } from "../store/store.js";
+import type { Login } from "./logins.js";
+import { PROVIDER_TIMEOUT } from "./provider.js";
+
+/** It outlasts discovery and the grant together: a second use of a rotated refresh token would end the login. */
+const LIFETIME = 3 * PROVIDER_TIMEOUT * SECOND;
+
+/** How long requests wait for a probe. After that they go on, and the answer binds later ones. */
+export const PATIENCE = 1500;
+
+const MARK = JSON.stringify({ v: FORMAT });
+
+/** The right to probe one login. It is timed by the store alone, so replicas' clocks have no say in it. */
+export class ProbeLock {
+  /** Stands while the lock is held. */
+  readonly #held: string;
+  /** Stands while the probe is worth waiting for. */
+  readonly #young: string;
+  /** Stands until a probe's outcome is stored, however long after its lock has lapsed. */
+  readonly #open: string;
+
+  constructor(
+    private readonly store: Store,
+    private readonly login: Login,
+  ) {
+    this.#held = `probe-lock:${login.id}`;
+    this.#young = `probe-young:${login.id}`;
+    this.#open = `probe-open:${login.id}`;
+  }
+
+  /** "lapsed": it is taken, from a holder that never gave it back. */
+  async take(): Promise<"taken" | "lapsed" | "busy"> {
+    const { partition, created_at, ends_at } = this.login;
+    const [held, open] = await this.store.read(partition, [this.#held, this.#open]);
+    if (held !== undefined) return "busy";
+    const taken = await this.store.commit(partition, {
+      expect: [[this.#held, undefined]],
+      writes: [
+        { name: this.#held, value: MARK, ttl: LIFETIME },
+        { name: this.#young, value: MARK, ttl: PATIENCE },
+        { name: this.#open, value: MARK, ttl: ends_at - created_at },
+      ],
+    });
+    if (!taken) return "busy";
+    return open === undefined ? "taken" : "lapsed";
+  }
+
+  async release(): Promise<void> {
+    const writes = [this.#held, this.#young, this.#open].map((name) => ({ name, value: undefined }));
+    await this.store.commit(this.login.partition, { writes });
+  }
+
+  /** Waits for another's probe to end, or to have used up `PATIENCE`. */
+  async wait(): Promise<void> {
+    while ((await this.store.read(this.login.partition, [this.#young]))[0] !== undefined) await sleep(25);
+  }
+}
