@@ -19,7 +19,7 @@ import { siteInput } from "./site.js";
 import type { State } from "./state.js";
 import { type Target, urlFor } from "./target.js";
 import type { Opinion, Trail } from "./trail.js";
-import { isReading, NO_WRITE, readWrite, type Write } from "./write.js";
+import { isReading, mustInspect, NO_WRITE, readWrite, type Write } from "./write.js";
 
 /** A request, with all that the earlier stages found. */
 export interface Case {
@@ -72,10 +72,14 @@ export async function weigh(
 ): Promise<Permit> {
   const { request, state, target } = given;
   if (state.pass) refuseOverrideIn(target.address);
-  const inspects = state.grant?.stored.fields !== undefined && !isReading(target.method);
+  const inspects = !isReading(target.method) && mustInspect(state.grant?.stored, request);
   // A caller that waits to be asked for its body is asked only if nothing but that body could refuse it.
   if (inspects && isHeld(request)) await judge(services, given, NO_WRITE, trail);
-  const permit = await judge(services, given, inspects ? await read(services, request) : undefined, trail);
+  const body = inspects ? await read(services, request) : undefined;
+  const permit = await judge(services, given, body, trail);
+  // Under chosen fields the module has refused this. Under chosen records, it may name any record.
+  if (body && "unreadable" in body)
+    throw new Refusal("record_not_granted", { detail: `The body cannot be checked: ${body.unreadable}.` });
   if (target.method === WEBSOCKET) checkHandshake(services.config, permit);
   return permit;
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import type { StoredGrant } from "../host/consents.js";
 import { CannotNarrow } from "../narrowing/error.js";
 import { type InspectedWrite, inspectWrite } from "../narrowing/write.js";
 import { askForBody, hasBody } from "../proxy/body.js";
@@ -13,16 +14,21 @@ export type Write = InspectedWrite | { readonly unreadable: string };
 
 export const isReading = (method: string): boolean => method === "GET" || method === "HEAD";
 
+/** Whether a write's body is read first: for its fields, or for the record that a JSON object or a form may name. */
+export const mustInspect = (grant: StoredGrant | undefined, { headers }: IncomingMessage): boolean =>
+  grant?.fields !== undefined ||
+  (grant?.records?.list !== undefined && /json(?!-patch)|urlencoded/i.test(headers["content-type"] ?? ""));
+
 /** A write that changes nothing. */
 export const NO_WRITE: Write = { paths: [], top: new Map(), bytes: new Uint8Array(), contentType: "" };
 
-/** Reads the body of a write under a field constraint. Only what was read here is forwarded. */
+/** Reads the body of a constrained write. Only what was read here is forwarded. */
 export async function readWrite({ config }: Services, request: IncomingMessage): Promise<Write> {
   if (!hasBody(request)) return NO_WRITE;
   askForBody(request);
   const limit = Math.min(MAX_WRITE, config.max_body);
   const tooLarge = (): Refusal =>
-    new Refusal("too_large", { detail: `A write to chosen fields may have ${limit} bytes.` });
+    new Refusal("too_large", { detail: `A write to chosen fields or records may have ${limit} bytes.` });
   const chunks: Buffer[] = [];
   let size = 0;
   try {
