@@ -97,7 +97,7 @@ export class Provider {
     };
   }
 
-  /** The tokens after a refresh grant; undefined if the provider says `invalid_grant`. Any other failure throws. */
+  /** The tokens after a refresh grant; undefined if the provider refuses the token. Any other failure throws. */
   async refresh(tokens: ProviderTokens & { refresh_token: string }): Promise<ProviderTokens | undefined> {
     try {
       const granted = await oidc.refreshTokenGrant((await this.#discover()).client, tokens.refresh_token);
@@ -106,7 +106,7 @@ export class Provider {
         refresh_token: granted.refresh_token ?? tokens.refresh_token,
       };
     } catch (error) {
-      if (error instanceof oidc.ResponseBodyError && error.error === "invalid_grant") return undefined;
+      if (await refusesToken(error)) return undefined;
       throw error;
     }
   }
@@ -147,9 +147,10 @@ export class Provider {
     const { issuer, client_id, client_secret } = this.#config.oidc;
     const fetcher = (url: string, options: object): Promise<Response> =>
       fetch(url, { ...options, dispatcher: this.#agent }) as Promise<unknown> as Promise<Response>;
-    const authenticate: oidc.ClientAuth = (server, ...rest) => {
-      const basic = server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true;
-      return (basic ? oidc.ClientSecretBasic : oidc.ClientSecretPost)(client_secret)(server, ...rest);
+    const authenticate: oidc.ClientAuth = (server, client, body, headers) => {
+      if (server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true)
+        headers.set("authorization", basicCredentials(client_id, client_secret));
+      else oidc.ClientSecretPost(client_secret)(server, client, body, headers);
     };
     const client = await oidc.discovery(
       new URL(issuer),
@@ -180,6 +181,21 @@ function withoutUserInfo(cause: Error): object {
 
 const isUnreachable = (cause: unknown): boolean =>
   cause instanceof TypeError || (cause as oidc.ClientError).code === "OAUTH_TIMEOUT";
+
+/** `invalid_grant`, or the bare 400 that glewlwyd gives a dead token. A gateway's 400 comes with a page. */
+async function refusesToken(error: unknown): Promise<boolean> {
+  if (error instanceof oidc.ResponseBodyError) return error.error === "invalid_grant";
+  const response = (error instanceof oidc.ClientError ? error.cause : undefined) as Response | undefined;
+  return response?.status === 400 && (await response.text()) === "";
+}
+
+/**
+ * RFC 6749, section 2.3.1. The library also escapes `-`, `_`, `.` and `~`, which locks out a provider that does not
+ * decode, such as glewlwyd. Left as they are, they read the same to both kinds.
+ */
+function basicCredentials(id: string, secret: string): string {
+  return `Basic ${btoa(`${encodeURIComponent(id)}:${encodeURIComponent(secret)}`)}`;
+}
 
 function userIn(claims: Record<string, unknown>, claim: string): string {
   const value = claims[claim];
