@@ -73,7 +73,9 @@ export async function openBrowser(t) {
     ],
   });
   t.teardown(() => browser.close());
-  return browser.newPage();
+  const page = await browser.newPage();
+  page.setDefaultTimeout(60_000);
+  return page;
 }
 
 /** Has her grant `scope` to an example's stock client, with these constraints. Gives the session token. */
