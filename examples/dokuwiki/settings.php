@@ -1,0 +1,3 @@
+<?php
+// Has DokuWiki read its local settings from the example's folder, and leave those in /etc/dokuwiki alone.
+define('DOKU_CONF', getenv('DIR') . '/conf/');
