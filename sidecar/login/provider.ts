@@ -147,16 +147,11 @@ export class Provider {
     const { issuer, client_id, client_secret } = this.#config.oidc;
     const fetcher = (url: string, options: object): Promise<Response> =>
       fetch(url, { ...options, dispatcher: this.#agent }) as Promise<unknown> as Promise<Response>;
-    const authenticate: oidc.ClientAuth = (server, client, body, headers) => {
-      if (server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true)
-        headers.set("authorization", basicCredentials(client_id, client_secret));
-      else oidc.ClientSecretPost(client_secret)(server, client, body, headers);
-    };
     const client = await oidc.discovery(
       new URL(issuer),
       client_id,
       { [oidc.clockTolerance]: SKEW_SECONDS },
-      authenticate,
+      clientAuth(client_secret),
       {
         [oidc.customFetch]: fetcher,
         timeout: PROVIDER_TIMEOUT,
@@ -189,12 +184,15 @@ async function refusesToken(error: unknown): Promise<boolean> {
   return response?.status === 400 && (await response.text()) === "";
 }
 
-/**
- * RFC 6749, section 2.3.1. The library also escapes `-`, `_`, `.` and `~`, which locks out a provider that does not
- * decode, such as glewlwyd. Left as they are, they read the same to both kinds.
- */
-function basicCredentials(id: string, secret: string): string {
-  return `Basic ${btoa(`${encodeURIComponent(id)}:${encodeURIComponent(secret)}`)}`;
+/** How the sidecar shows its secret: by HTTP Basic (RFC 6749, section 2.3.1), unless the provider rules that out. */
+export function clientAuth(secret: string): oidc.ClientAuth {
+  return (server, client, body, headers) => {
+    if (server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") === false)
+      return oidc.ClientSecretPost(secret)(server, client, body, headers);
+    // The library also escapes "-", "_", "." and "~", which fails at a provider that does not decode, such as glewlwyd.
+    const pair = [client.client_id, secret].map(encodeURIComponent).join(":");
+    return headers.set("authorization", `Basic ${btoa(pair)}`);
+  };
 }
 
 function userIn(claims: Record<string, unknown>, claim: string): string {

@@ -1,10 +1,10 @@
-import * as oidc from "openid-client";
 import { Agent, fetch } from "undici";
 import { z } from "zod";
 import { SECOND, SKEW_SECONDS } from "../../clock.js";
 import type { Config } from "../../config/config.js";
 import { randomId } from "../../keys/ids.js";
 import { causeOf } from "../../log.js";
+import { clientAuth } from "../../login/provider.js";
 import { about, connectionRemedy, type Finding, PATIENCE } from "./finding.js";
 
 const { ok, note, warning, failure } = about("oidc");
@@ -114,13 +114,8 @@ async function checkClient(
     accept: "application/json",
     "content-type": "application/x-www-form-urlencoded",
   });
-  const basic = metadata.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true;
-  await (basic ? oidc.ClientSecretBasic : oidc.ClientSecretPost)(client_secret)(
-    { issuer: metadata.issuer },
-    { client_id },
-    body,
-    headers,
-  );
+  const { issuer, token_endpoint_auth_methods_supported } = metadata;
+  clientAuth(client_secret)({ issuer, token_endpoint_auth_methods_supported }, { client_id }, body, headers);
   const { status, json } = await ask(metadata.token_endpoint, {
     method: "POST",
     headers: [...headers],
