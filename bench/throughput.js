@@ -1,0 +1,108 @@
+// Requests a second through each proxy, in turns.
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import { startRedis } from "#examples/tax/redis";
+import { Device, delegate } from "../test/support/device.js";
+import { call } from "../test/support/http.js";
+import { freePort } from "../test/support/tools.js";
+import { crowd, inTurn } from "./rig/crowd.js";
+import { apache, fastifyProxy, nginxProxy } from "./rig/peers.js";
+import { median, REST, ROWS, withRig } from "./rig/rig.js";
+import { wrk } from "./rig/wrk.js";
+
+const POLICY = `package mauth.site
+import rego.v1
+deny contains "Salaries stay inside." if {
+	input.item == "salary"
+	input.requester != null
+}
+deny contains "This address is blocked." if net.cidr_contains("203.0.113.0/24", input.request.ip)
+hide contains "iban" if input.requester == "outsider"
+`;
+
+const plain = async (server) => ({ ...(await server), url: `${(await server).url}/users/me/rows` });
+
+async function delegated(rig, id, { settings, constraints, path = "" } = {}) {
+  const app = await rig.sidecar(id, settings);
+  const { access_token } = await delegate(new Device(), app, "rows:read", constraints);
+  return {
+    ...app,
+    url: `${app.url}/users/me/rows${path}`,
+    headers: { authorization: `Bearer ${access_token}` },
+  };
+}
+
+const withIds = (count) => (rig, id) =>
+  delegated(rig, id, {
+    path: "/1",
+    constraints: { records: { ids: Array.from({ length: count }, (_, n) => `${n}`) } },
+  });
+
+const withCrowd = (count, active) => async (rig, id) => {
+  const app = await delegated(rig, id);
+  const tokens = rig.write(`${id}.tokens`, (await crowd(app.file, count, active)).join("\n"));
+  return { ...app, script: rig.write(`${id}.lua`, inTurn(tokens)) };
+};
+
+/** How to start each contender. Each sidecar is a process of its own. */
+export const CONTENDERS = {
+  nginx: (rig) => plain(nginxProxy(rig)),
+  fastify: (rig) => plain(fastifyProxy(rig)),
+  apache: (rig) => plain(apache(rig)),
+  delegated,
+  async redis(rig, id) {
+    rig.redis = await startRedis();
+    return delegated(rig, id, { settings: { store: rig.redis.url } });
+  },
+  async owner(rig, id) {
+    const app = await rig.sidecar(id);
+    const alice = new Device();
+    await alice.login(app);
+    return { ...app, url: `${app.url}/users/me/rows`, headers: { cookie: alice.cookieFor(app.url) } };
+  },
+  policy(rig, id) {
+    mkdirSync(join(rig.folder, "policies"));
+    rig.write("policies/site.rego", POLICY);
+    return delegated(rig, id, { settings: { policies: "policies" } });
+  },
+  async leased(rig, id) {
+    await rig.sidecar("leaf", { peers: { [id]: { url: rig.urlOf(id) } } }, { core: REST });
+    const items = { rows: { ...ROWS, depends_on: ["leaf/rows"] } };
+    return delegated(rig, id, {
+      settings: { items, egress: await freePort(), peers: { leaf: { url: rig.urlOf("leaf") } } },
+    });
+  },
+  narrowed: (rig, id) => delegated(rig, id, { constraints: { fields: ["id", "on", "amount"] } }),
+  ids10: withIds(10),
+  ids10000: withIds(10_000),
+  consents100: withCrowd(100, 100),
+  consents1000000: withCrowd(1_000_000, 10_000),
+};
+
+/** For each contender: its median rate, the least and the most, and its median CPU time a request. */
+export function throughput({ only = Object.keys(CONTENDERS), rounds, seconds }) {
+  return withRig([...only, "leaf"], async (rig) => {
+    try {
+      const contenders = [];
+      for (const name of only) contenders.push({ ...(await CONTENDERS[name](rig, name)), name, rounds: [] });
+      for (const contender of contenders) {
+        const { status } = await call(contender.url, contender);
+        if (status !== 200) throw new Error(`${contender.name} answers ${status}`);
+        // Long enough for each of 10,000 tokens to be checked once.
+        await wrk(contender, contender.script ? 12 : seconds);
+      }
+      for (let round = 0; round < rounds; round++) {
+        for (const contender of contenders) contender.rounds.push(await wrk(contender, seconds));
+      }
+      return Object.fromEntries(
+        contenders.map(({ name, rounds }) => {
+          const rates = rounds.map(({ rate }) => Math.round(rate));
+          const cpu = Math.round(median(rounds.map(({ cpu }) => cpu)));
+          return [name, { rate: median(rates), least: Math.min(...rates), most: Math.max(...rates), cpu }];
+        }),
+      );
+    } finally {
+      await rig.redis?.stop();
+    }
+  });
+}
