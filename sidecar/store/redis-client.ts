@@ -15,7 +15,7 @@ const NO_REPLAY = {
   maxRetriesPerRequest: 0,
 };
 
-/** Reads share round trips. Scripts go round this: behind a stuck batch, they could leave after their deadline. */
+/** On a Cluster, reads share round trips by a pipeline for each node. Scripts go round this: behind a stuck batch, they could leave after their deadline. */
 const PIPELINING = { enableAutoPipelining: true, autoPipeliningIgnoredCommands: ["wait"] };
 
 const CONNECTION = {
@@ -55,7 +55,6 @@ export function createClient(location: RedisLocation): Client {
       const host = url.hostname.replace(/^\[|\]$/g, "");
       return new Redis({
         ...options,
-        ...PIPELINING,
         ...FOLLOW_MASTER,
         host,
         port: Number(url.port || 6379),
@@ -66,7 +65,6 @@ export function createClient(location: RedisLocation): Client {
     case "sentinel":
       return new Redis({
         ...options,
-        ...PIPELINING,
         ...FOLLOW_MASTER,
         name: location.name,
         sentinels: location.sentinels.map((address) => ({ ...address })),

@@ -7,6 +7,7 @@ import type { Client, RedisLocation } from "./redis-client.js";
 import { RedisConnection } from "./redis-connection.js";
 import { reachReplica } from "./redis-replica.js";
 import { APPEND, COMMIT, ERASE, INCREMENT, LIST } from "./redis-scripts.js";
+import { SharedReads } from "./shared-reads.js";
 import type { Change, Store, StoreOptions } from "./store.js";
 
 /** How long opening waits to hear from Redis, so that the first call does not find it still connecting. */
@@ -20,7 +21,7 @@ export async function openRedis(location: RedisLocation, options: StoreOptions):
   const main = new RedisConnection(location, options.onError);
   const replicating = new RedisConnection(location);
   await Promise.all([main.settled(OPENING), replicating.settled(OPENING)]);
-  return new RedisStore(prefix, main, replicating, options);
+  return new RedisStore(prefix, main, replicating, options, location.kind === "cluster");
 }
 
 /** Runs Lua as a pipeline of one: Cluster refuses a bare command while its node is still connecting. */
@@ -40,19 +41,26 @@ async function script<T>(
 }
 
 class RedisStore implements Store {
+  private readonly mget = (keys: string[]) => this.main.run((client) => client.mget(keys));
+  private readonly shared: SharedReads | undefined;
+
   constructor(
     private readonly prefix: string,
     private readonly main: RedisConnection,
     /** For commits that wait for a replica, since no read could pass them on `main`. */
     private readonly replicating: RedisConnection,
     private readonly options: StoreOptions,
-  ) {}
+    clustered: boolean,
+  ) {
+    // A Cluster takes no command across slots.
+    this.shared = clustered ? undefined : new SharedReads(this.mget);
+  }
 
   async read(partition: string, names: readonly string[]) {
     const { values } = this.keysOf(partition);
     const keys = names.map((name) => values + keyPart(name));
     if (keys.length === 0) return [];
-    return (await this.main.run((client) => client.mget(keys))).map((value) => value ?? undefined);
+    return this.shared?.read(keys) ?? (await this.mget(keys)).map((value) => value ?? undefined);
   }
 
   async list(partition: string, prefix: string) {
@@ -167,6 +175,7 @@ class RedisStore implements Store {
   }
 
   async close() {
+    this.shared?.flush();
     await Promise.all([this.main.close(), this.replicating.close()]);
   }
 
