@@ -1,13 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
 import { until } from "./http.js";
+import { occupy } from "./tools.js";
 
-const isFree = (port) =>
-  new Promise((resolve) => {
-    const server = createServer().once("error", () => resolve(false));
-    server.listen(port, "127.0.0.1", () => server.close(() => resolve(true)));
-  });
+async function isFree(port) {
+  const server = await occupy(port);
+  return server !== undefined && new Promise((resolve) => server.close(() => resolve(true)));
+}
 
 /** The ports that a demo binds, from its first. */
 export const portsOf = (first) =>

@@ -25,20 +25,37 @@ export function needs(...programs) {
   return { skip: `install ${missing.join(" and ")} to run this test` };
 }
 
-let nextPort = 0;
+const [FIRST, BLOCK, BLOCKS] = [10_000, 400, 55];
+let block;
+let taken = 0;
+
+/** A server on this loopback port, or undefined if the port is in use. */
+export function occupy(port) {
+  return new Promise((resolve) => {
+    const server = createServer().once("error", () => resolve(undefined));
+    server.listen(port, "127.0.0.1", () => resolve(server.unref()));
+  });
+}
+
+// A process owns a block for as long as it listens on the block's first port.
+async function claimBlock() {
+  for (let n = 0; n < BLOCKS; n++) {
+    const first = FIRST + ((process.pid + n) % BLOCKS) * BLOCK;
+    if (await occupy(first)) return first;
+  }
+  throw new Error("Every block of test ports is in use");
+}
 
 /**
  * A loopback port that nothing listens on. It lies below the range that the kernel hands to outgoing
- * connections, in a block picked by process id, so that it stays free until the test binds it.
+ * connections, in a block that this process owns, so that it stays free until the test binds it.
  */
 export async function freePort() {
+  block ??= claimBlock();
   for (;;) {
-    const port = 10_000 + ((((process.pid * 37) % 55) * 400 + nextPort++) % 22_000);
-    const server = createServer();
-    const free = await new Promise((resolve) => {
-      server.once("error", () => resolve(false)).listen(port, "127.0.0.1", () => resolve(true));
-    });
-    if (!free) continue;
+    const port = (await block) + 1 + (taken++ % (BLOCK - 1));
+    const server = await occupy(port);
+    if (!server) continue;
     await new Promise((resolve) => server.close(resolve));
     return port;
   }
