@@ -65,7 +65,7 @@ export async function openServices(
     const upstream = new Upstream(config.upstream);
     const narrower = new Narrower(config.max_body);
     const proxies = new TrustedProxies(config.trusted_proxies);
-    const history = new History(store, clock, log);
+    const history = new History(records, clock, log);
     const prober = new Prober();
     return {
       ...{ config, clock, log, records, keys, modules, site, peers, provider, upstream, narrower, history },

@@ -1,9 +1,8 @@
 import { z } from "zod";
-import { type Clock, DAY } from "../clock.js";
+import { type Clock, DAY, MINUTE } from "../clock.js";
 import { causeOf, type Log } from "../log.js";
 import { partitionOf } from "../login/logins.js";
-import { FORMAT, parseRecord } from "../store/records.js";
-import type { Store } from "../store/store.js";
+import { FORMAT, kind, parseRecord, type Records } from "../store/records.js";
 
 export const Entry = z.object({
   event: z.enum(["released", "refused", "granted", "declined", "narrowed", "revoked"]),
@@ -14,7 +13,7 @@ export const Entry = z.object({
   record: z.string().optional(),
   /** The refusal's code. */
   code: z.string().optional(),
-  /** When it last happened, and how often within that second. */
+  /** When it last happened, and how often since the entry before it was written. */
   at: z.number(),
   count: z.number(),
 });
@@ -24,29 +23,43 @@ export type Event = Omit<Entry, "at" | "count">;
 /** How much of a user's history is kept. */
 export const HISTORY_BOUNDS = { cap: 1000, ttl: 90 * DAY };
 
-/** How long an entry may wait in a replica before it is written. */
+/** How long an entry waits in a replica before it is written, unless the replica is very busy. */
 export const FLUSH_EVERY = 1000;
-/** Past this many different entries in one second, a user's further ones lose their record ids and so merge. */
+/** How many users' entries are written each time. The others wait their turn, and their repeats merge. */
+const MOST_WRITES = 200;
+/** Past this many different entries waiting, a user's further ones lose their record ids and so merge. */
 const MOST_DETAILED = 20;
 
-/** Who read or was refused what, and when. It is written once a second, off the request's path. */
+/** Says that a user was erased, to the replicas in which entries of hers are still waiting. */
+const erasures = kind("erasure", z.object({ at: z.number(), ends_at: z.number() }));
+const erasureOf = (user: string): ReturnType<typeof erasures.at> =>
+  erasures.at(`erased-${partitionOf(user)}`);
+
+interface Waiting {
+  readonly since: number;
+  readonly entries: Map<string, Entry>;
+}
+
+/** Who read or was refused what, and when. It is written off the request's path, at a bounded rate. */
 export class History {
-  #pending = new Map<string, Map<string, Entry>>();
+  /** By user, the longest waiting first. */
+  readonly #waiting = new Map<string, Waiting>();
   #writing: Promise<unknown> = Promise.resolve();
-  readonly #timer = setInterval(() => void this.flush(), FLUSH_EVERY).unref();
+  readonly #timer = setInterval(() => void this.flush(MOST_WRITES), FLUSH_EVERY).unref();
 
   constructor(
-    private readonly store: Store,
+    private readonly records: Records,
     private readonly clock: Clock,
     private readonly log: Log,
   ) {}
 
   note(user: string, event: Event): void {
-    let entries = this.#pending.get(user);
-    if (!entries) {
-      entries = new Map();
-      this.#pending.set(user, entries);
+    let waiting = this.#waiting.get(user);
+    if (!waiting) {
+      waiting = { since: this.clock(), entries: new Map() };
+      this.#waiting.set(user, waiting);
     }
+    const { entries } = waiting;
     const record = entries.size < MOST_DETAILED ? event.record?.slice(0, 256) : undefined;
     const key = `${event.event} ${event.requester} ${event.item} ${event.right} ${event.code} ${record}`;
     const entry = entries.get(key);
@@ -58,28 +71,41 @@ export class History {
 
   /** Her history, newest first, with all that this process has noted. */
   async of(user: string): Promise<Entry[]> {
-    await this.flush();
-    const texts = await this.store.journal(partitionOf(user));
+    await this.#write([user]);
+    const texts = await this.records.store.journal(partitionOf(user));
     return texts.map((text) => parseRecord("history", Entry, text)).sort((a, b) => b.at - a.at);
   }
 
-  /** Writes what is pending. While the store is out, that is lost, and the log says so. */
-  async flush(): Promise<void> {
-    const pending = this.#pending;
-    this.#pending = new Map();
-    const writes = [...pending].map(([user, entries]) => {
-      const texts = [...entries.values()].map((entry) => JSON.stringify({ v: FORMAT, ...entry }));
-      return this.store.append(partitionOf(user), texts, HISTORY_BOUNDS);
-    });
-    const written = Promise.all(writes).catch((error) =>
+  /** Writes what waits, for at most so many users. While the store is out, that is lost, and the log says so. */
+  flush(most = Number.POSITIVE_INFINITY): Promise<void> {
+    return this.#write([...this.#waiting.keys()].slice(0, most));
+  }
+
+  /** Has every replica drop the entries of hers that have long been waiting. */
+  forget(user: string): Promise<void> {
+    return this.records.put(erasureOf(user), { at: this.clock(), ends_at: this.clock() + 60 * MINUTE });
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.#timer);
+    return this.flush();
+  }
+
+  async #write(users: readonly string[]): Promise<void> {
+    const written = Promise.all(users.map((user) => this.#append(user))).catch((error) =>
       this.log.warn({ cause: causeOf(error) }, "history was lost"),
     );
     this.#writing = Promise.all([this.#writing, written]).then(() => undefined);
     await this.#writing;
   }
 
-  close(): Promise<void> {
-    clearInterval(this.#timer);
-    return this.flush();
+  async #append(user: string): Promise<void> {
+    const waiting = this.#waiting.get(user);
+    if (!waiting) return;
+    this.#waiting.delete(user);
+    const erasure = await this.records.get(erasureOf(user));
+    if (erasure && erasure.at >= waiting.since) return;
+    const texts = [...waiting.entries.values()].map((entry) => JSON.stringify({ v: FORMAT, ...entry }));
+    await this.records.store.append(partitionOf(user), texts, HISTORY_BOUNDS);
   }
 }

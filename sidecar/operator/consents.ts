@@ -127,6 +127,7 @@ export function eraseUser(config: Config, user: string): Promise<Erased | undefi
     // Replicas still hold history of hers that they have not written, and she may have been halfway through a login.
     await sleep(2 * FLUSH_EVERY);
     const second = await endAccess(services, user);
+    await history.forget(user);
     await history.flush();
     await records.store.erase(partition);
     return { logins: first.logins + second.logins, consents: first.consents + second.consents, peers };
