@@ -79,9 +79,11 @@ class Run extends Referee {
     if (await this.judge({ login, pair, cached, direct: true }, send)) this.remember(device, pair);
   }
 
-  askAsOwner(device, pair) {
-    this.model.visit(device.logins.get(hostOf(pair)));
-    return this.ask(pair, { cookie: device.cookieFor(this.world[hostOf(pair)].url) });
+  async askAsOwner(device, pair) {
+    const response = await this.ask(pair, { cookie: device.cookieFor(this.world[hostOf(pair)].url) });
+    // A refused request does not keep her login from going idle.
+    if (response.status === 200) this.model.visit(device.logins.get(hostOf(pair)));
+    return response;
   }
 
   remember(device, pair) {
