@@ -34,6 +34,7 @@ t.test("the least config gets every default", async (t) => {
     policies: undefined,
     session: { idle: 3_600_000, max_age: 43_200_000, probe: 60_000, token: 300_000, lease: 30_000 },
     rate_limit: { per_address: 3000, total: 15_000, failures: 300 },
+    drain: { delay: 1000, timeout: 10_000 },
     identity: { user: "X-Forwarded-User", claims: { email: "X-Forwarded-Email" } },
     max_body: 32 * 1024 * 1024,
     unmapped: "login",

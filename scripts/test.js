@@ -1,0 +1,53 @@
+// Runs tap files, two at a time: those named, or all but test/interop. tap's own runner puts a module loader into
+// every process that a test starts, which more than doubles the time of a suite that starts real sidecars.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+
+const filesAt = (path) =>
+  path.endsWith(".js")
+    ? [path]
+    : readdirSync(path, { recursive: true })
+        .filter((name) => name.endsWith(".test.js"))
+        .map((name) => join(path, name))
+        .sort();
+
+const named = process.argv.slice(2);
+const queue =
+  named.length > 0 ? named.flatMap(filesAt) : filesAt("test").filter((file) => !file.includes("interop"));
+const totals = { pass: 0, fail: 0, skip: 0 };
+const failed = [];
+
+async function run(file) {
+  const started = Date.now();
+  const env = { TAP_TIMEOUT: "240", ...process.env };
+  const child = spawn(process.execPath, [file], { env, stdio: ["ignore", "pipe", "pipe"] });
+  const [stdout, stderr, [status]] = await Promise.all([
+    child.stdout.toArray(),
+    child.stderr.toArray(),
+    once(child, "exit"),
+  ]);
+  const output = Buffer.concat([...stdout, ...stderr]).toString();
+  const summary = output.match(/^# \{ total: .*$/gm)?.at(-1) ?? "";
+  const count = (kind) => Number(new RegExp(`${kind}: (\\d+)`).exec(summary)?.[1] ?? 0);
+  const ok = status === 0 && count("pass") + count("skip") > 0;
+  totals.pass += count("pass");
+  totals.skip += count("skip");
+  totals.fail += ok ? 0 : count("fail") || 1;
+  if (!ok) failed.push(file);
+  if (!ok) console.log(output.replace(/^ *(ok |1\.\.|$).*\n/gm, ""));
+  console.log(
+    `${ok ? "ok" : "not ok"} ${file} (${count("pass")} passed, ${((Date.now() - started) / 1000).toFixed(1)} s)`,
+  );
+  for (const why of new Set(output.match(/# SKIP .*/g))) console.log(`   ${why}`);
+}
+
+async function work() {
+  for (let file = queue.shift(); file; file = queue.shift()) await run(file);
+}
+
+await Promise.all([work(), work()]);
+if (failed.length > 0) console.log(`\nFailed: ${failed.join(" ")}`);
+console.log(`\n${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`);
+process.exitCode = failed.length > 0 || totals.pass === 0 ? 1 : 0;
