@@ -31,7 +31,9 @@ function upstream(folder: string) {
       // Node's timers fire at once when asked to wait longer.
       .refine((timeout) => timeout < 2 ** 31, "is too long. Use at most 24d.")
       .prefault("30s")
-      .describe("How long to wait for the app's answer to begin."),
+      .describe(
+        "How long the app's answer may take to begin, or pause. An event stream may pause for any time.",
+      ),
     ca: ca(folder, "the app"),
     preserve_host: is.flag
       .prefault(true)

@@ -81,13 +81,13 @@ function release(status: number, body: Uint8Array, contentType?: string): Releas
 
 /** Writes a release to the caller, with the request's id unless the app's own answer names one. */
 export function send(
-  { config: { cors } }: Services,
+  { config: { cors, upstream } }: Services,
   { raw: response, request }: FastifyReply,
   { status, headers, body }: Release,
 ): void {
   headers["x-request-id"] ??= request.id;
   if (cors) Object.assign(headers, corsHeaders(cors, request.headers, headers));
   response.writeHead(status, headers);
-  if (body instanceof Exchange) body.pipeTo(response);
+  if (body instanceof Exchange) body.pipeTo(response, upstream.timeout);
   else response.end(body);
 }

@@ -168,7 +168,7 @@ export class Outgoings {
       path: permit.url,
       headers,
       body: this.#body(permit),
-      // A stream may be silent for as long as its caller cares to wait. An answer that is held in memory may not.
+      // Whether a streamed answer may stand still depends on its type, so `pipeTo` keeps that time.
       bodyTimeout: plan ? undefined : 0,
       upgrade,
     };

@@ -56,8 +56,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#controller?.abort(reason);
   }
 
-  /** Streams the body to `response`, whose head is set, at the caller's pace. A body cut short stays cut short. */
-  pipeTo(response: ServerResponse): void {
+  /**
+   * Streams the body to `response`, whose head is set, at the caller's pace. A body cut short stays cut short, and
+   * so is one that stands still for `patience` milliseconds, unless it is an event stream.
+   */
+  pipeTo(response: ServerResponse, patience?: number): void {
     if (this.#socket) {
       tunnel(response, this.#socket);
       return;
@@ -69,9 +72,22 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
     // Not `flushHeaders`, which would encode a header's bytes as UTF-8 a second time.
     if (this.#early.length === 0) response.write(new Uint8Array());
-    response.on("drain", () => this.#controller?.resume());
+    const mayIdle =
+      patience === undefined || /^text\/event-stream/i.test(String(this.headers["content-type"]));
+    // While the exchange is paused it is the caller who is slow, and not the app.
+    const hung = (): unknown =>
+      this.#controller?.paused ? timer?.refresh() : this.abort("the body stood still");
+    const timer = mayIdle ? undefined : setTimeout(hung, patience).unref();
+    response.once("close", () => clearTimeout(timer));
+    response.on("drain", () => {
+      timer?.refresh();
+      this.#controller?.resume();
+    });
     this.#drainInto({
-      write: (chunk) => response.write(chunk),
+      write: (chunk) => {
+        timer?.refresh();
+        return response.write(chunk);
+      },
       end: () => response.end(),
       fail: () => response.destroy(),
     });

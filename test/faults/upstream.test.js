@@ -1,5 +1,4 @@
 import { once } from "node:events";
-import { get } from "node:http";
 import t from "tap";
 import { Device, delegate } from "../support/device.js";
 import { call, until } from "../support/http.js";
@@ -39,6 +38,7 @@ await t.test("an app that hangs or dies", async (t) => {
   const [timeout, unavailable] = ["504 upstream_timeout", "502 upstream_unavailable"];
   const expected = {
     hangs: [timeout, timeout],
+    "hangs-in-body": ["cut", timeout],
     dies: [unavailable, unavailable],
     "dies-in-chunks": ["cut", unavailable],
     "dies-short-of-length": ["cut", unavailable],
@@ -49,12 +49,6 @@ await t.test("an app that hangs or dies", async (t) => {
       t.same(found, outcomes, `${fault}: no part passes for the whole, streamed or narrowed`);
     }),
   );
-  const headers = { cookie: alice.cookieFor(a.url) };
-  const [paused] = await once(get(`${a.url}/users/me/x?fault=hangs-in-body`, { headers }), "response");
-  t.equal(await outcome(narrowed("hangs-in-body")), timeout, "a narrowed body may not pause for long");
-  t.equal(`${paused.read()}`, PART);
-  t.notOk(paused.complete || paused.destroyed, "a streamed one may, until its caller leaves");
-  paused.destroy();
   t.equal(a.seen.length, 10, "no request was sent twice");
   await until(() => a.seen.every(({ socket }) => socket.destroyed), "every connection to the app is closed");
 
