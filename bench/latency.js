@@ -119,7 +119,7 @@ export function chains({ rounds }) {
     const alice = new Device();
     await alice.connect(apps[0]);
     const read = (app) => timed(async () => must(await alice.read(app, "rows"), 200));
-    await repeat(1500, () => read(apps[0]));
+    await repeat(500, () => read(apps[0]));
 
     const results = {};
     for (const depth of [2, 5, 10]) {

@@ -130,8 +130,9 @@ export class Leases {
     const now = clock();
     const lease = book?.leases[scopeOf(need)];
     if (!lease || lease.until <= now) return renew();
-    // Another app's lease ends with ours, so a stub of ours would shrink to nothing up a long chain.
-    if (onBehalf && lease.until - now < config.session.lease / 2) {
+    // Another app's lease ends with ours, so a stub of ours would shrink to nothing up a long chain. And any stub
+    // could run out before the verdict, while the request waits for another lease.
+    if (lease.until - now < config.session.lease / (onBehalf ? 2 : 10)) {
       return renew().then((outcome) =>
         typeof outcome !== "number" && outcome.reason === "unreachable" ? lease.until : outcome,
       );

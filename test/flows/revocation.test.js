@@ -115,6 +115,19 @@ t.test("an answer that a notice overtook is discarded", async (t) => {
   await refuses(t, a, top, 403, "dependency_unavailable");
 });
 
+t.test("a lease does not run out while the request waits for another", async (t) => {
+  const apps = appsOf({ "a/both": ["b/y", "c/z"], "a/one": ["b/y"], "b/y": [], "c/z": [] });
+  apps.c.wire = true;
+  const { a, c, advance } = await startWorld(t, apps);
+  const alice = new Device();
+  await alice.connect(a);
+  advance(LEASE);
+  t.equal((await alice.read(a, "one")).status, 200);
+  advance(LEASE - 2000);
+  c.intercept = (request, pass) => pass(() => request.url === "/.mauth/introspect" && advance(2000));
+  t.equal((await alice.read(a, "both", "?cached")).status, 200);
+});
+
 t.test("no lease outlasts the grant that it rests on", async (t) => {
   const expiring = (par, host, world) =>
     grantAll(par, host === "c" ? { expires_at: new Date(world.now() + 20_000).toISOString() } : {});
