@@ -1,4 +1,5 @@
-// `npm run demo`. The demo runs in this process, so that a signal sent to npm reaches it.
+// `npm run demo`. So that a signal sent to npm reaches the demo, it runs in this process, and package.json starts it
+// with `exec`. Windows has none: there, run `node scripts/demo.js`.
 await import("./setup.js");
 process.argv.splice(2, 0, "demo");
 await import("../dist/sidecar/cli/main.js");
