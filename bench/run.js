@@ -6,6 +6,7 @@ import { which } from "../test/support/tools.js";
 import { addedLatency, chains, startAndConsent } from "./latency.js";
 import { underLoad, whileStreaming } from "./memory.js";
 import { chart } from "./rig/chart.js";
+import { sizes } from "./sizes.js";
 import { throughput } from "./throughput.js";
 
 /** Contender, the one that it is measured against, and the least ratio that it should reach. */
@@ -57,6 +58,7 @@ const PARTS = {
   start: async () => console.log(await startAndConsent(options)),
   chains: async () => console.table(await chains(options)),
   streaming: async () => console.log(await whileStreaming()),
+  sizes: async () => console.log(await sizes()),
   soak: async () => console.log(await underLoad(options)),
 };
 
