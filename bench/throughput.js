@@ -88,8 +88,8 @@ export function throughput({ only = Object.keys(CONTENDERS), rounds, seconds }) 
       for (const contender of contenders) {
         const { status } = await call(contender.url, contender);
         if (status !== 200) throw new Error(`${contender.name} answers ${status}`);
-        // Long enough for each of 10,000 tokens to be checked once.
-        await wrk(contender, contender.script ? 12 : seconds);
+        // Long enough for V8 to optimise on a core that it shares, and for each of 10,000 tokens to be checked.
+        await wrk(contender, contender.script ? 25 : 10);
       }
       for (let round = 0; round < rounds; round++) {
         for (const contender of contenders) contender.rounds.push(await wrk(contender, seconds));

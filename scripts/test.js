@@ -1,4 +1,4 @@
-// Runs tap files, two at a time: those named, or all but test/interop. tap's own runner puts a module loader into
+// Runs tap files, three at a time: those named, or all but test/interop. tap's own runner puts a module loader into
 // every process that a test starts, which more than doubles the time of a suite that starts real sidecars.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -47,7 +47,7 @@ async function work() {
   for (let file = queue.shift(); file; file = queue.shift()) await run(file);
 }
 
-await Promise.all([work(), work()]);
+await Promise.all([work(), work(), work()]);
 if (failed.length > 0) console.log(`\nFailed: ${failed.join(" ")}`);
 console.log(`\n${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`);
 process.exitCode = failed.length > 0 || totals.pass === 0 ? 1 : 0;
