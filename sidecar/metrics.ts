@@ -1,4 +1,4 @@
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, Gauge, type Metric, Registry } from "prom-client";
 import type { Store } from "./store/store.js";
 
 /** A labelled counter that costs a map look-up, since prom-client hashes and checks labels on every call. */
@@ -27,6 +27,46 @@ class Tally<Value extends string = string> {
   /** Counts one. Several labels' values are joined by spaces. */
   count(value: Value): void {
     this.#counts.set(value, (this.#counts.get(value) ?? 0) + 1);
+  }
+}
+
+/** A histogram with no labels, for the same reason: prom-client's takes longer to note a duration than to find it. */
+class Durations {
+  /** One for each bound, and one for all that is longer. */
+  readonly #counts: Float64Array;
+  #sum = 0;
+
+  constructor(
+    registry: Registry,
+    name: string,
+    help: string,
+    private readonly bounds: readonly number[],
+  ) {
+    this.#counts = new Float64Array(bounds.length + 1);
+    const get = () => ({ name, help, type: "histogram", values: this.#series(name) });
+    registry.registerMetric({ name, get } as unknown as Metric);
+  }
+
+  /** Notes a duration, in milliseconds. */
+  note(ms: number): void {
+    const seconds = ms / 1000;
+    let at = 0;
+    while (at < this.bounds.length && seconds > (this.bounds[at] as number)) at++;
+    (this.#counts[at] as number)++;
+    this.#sum += seconds;
+  }
+
+  #series(name: string): object[] {
+    let total = 0;
+    const buckets = [...this.#counts].map((count, at) => {
+      total += count;
+      return { metricName: `${name}_bucket`, labels: { le: this.bounds[at] ?? "+Inf" }, value: total };
+    });
+    return [
+      ...buckets,
+      { metricName: `${name}_sum`, value: this.#sum },
+      { metricName: `${name}_count`, value: total },
+    ];
   }
 }
 
@@ -112,7 +152,7 @@ export class Metrics {
       const call = store[operation].bind(store) as (...args: unknown[]) => Promise<never>;
       store[operation] = (...args: unknown[]) => {
         const start = performance.now();
-        const ended = (): void => seconds.observe((performance.now() - start) / 1000);
+        const ended = (): void => seconds.note(performance.now() - start);
         calls.count(operation);
         // The caller gets the store's own promise, so it waits for no extra turn.
         const result = call(...args);
@@ -134,7 +174,7 @@ export class Metrics {
     return new Tally(this.registry, `mauth_${name}_total`, help, labels, known);
   }
 
-  #histogram(name: string, help: string, buckets: number[]): Histogram {
-    return new Histogram({ name: `mauth_${name}_seconds`, help, buckets, registers: [this.registry] });
+  #histogram(name: string, help: string, buckets: number[]): Durations {
+    return new Durations(this.registry, `mauth_${name}_seconds`, help, buckets);
   }
 }

@@ -16,12 +16,12 @@ export interface RuleOutcome {
 const REFUSAL = /^\w+ contains "(\w+)"(?: if not ([\w.]+))?$/gm;
 
 /** Each rule's outcome, by `opa eval` on the source and the input that the WASM module has. */
-export async function ruleOutcomes(shape: Shape, facts: object): Promise<RuleOutcome[]> {
+export async function ruleOutcomes(shape: Shape, facts: string): Promise<RuleOutcome[]> {
   const module = emit(shape);
   const { ok, stdout, stderr } = await inWorkspace(
     bundleOf(module, readLibrary()).files,
     (opa) => opa("eval", "--format", "raw", "--data", ".", "--input", "../input.json", "data.mauth"),
-    { "input.json": JSON.stringify(facts) },
+    { "input.json": facts },
   );
   if (!ok) throw new OpaError(`opa eval failed: ${(stderr || stdout).trim()}`);
   const packages: Record<string, Record<string, unknown> | undefined> = JSON.parse(stdout);

@@ -100,22 +100,21 @@ export async function judge(
   const write = body && "paths" in body ? body : undefined;
   const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : place.module;
   const module = await services.modules.load(ref);
+  const now = services.clock();
+  if (trail) trail.at = now;
   const verdictOn = (hidden: boolean): Verdict => {
-    const facts = requestFacts(services, state, target, write, hidden);
+    const facts = requestFacts(services, given, write, now, hidden);
     const verdict = module.decide(facts);
     if (trail) {
       trail.module = ref;
       trail.hash = module.hash;
       trail.facts = facts;
-      if (verdict.allow !== true) trail.at = facts.now as number;
       trail.reasons = verdict.reasons;
       trail.body = body;
     }
     if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
     return verdict;
   };
-  const now = services.clock();
-  if (trail) trail.at = now;
   const { narrowing } = verdictOn(false);
   const url = urlFor(target, state.login?.user);
 
@@ -138,7 +137,7 @@ export async function judge(
     // Hiding narrows an answer that was whole, and the module then has a say on the query.
     const withQuery = (opinion: Opinion | undefined): Opinion | undefined =>
       opinion && hides(opinion) && target.address.search
-        ? { ...opinion, reasons: module.decide(requestFacts(services, state, target, write, true)).reasons }
+        ? { ...opinion, reasons: module.decide(requestFacts(services, given, write, now, true)).reasons }
         : opinion;
     trail.site = withQuery(site);
     trail.shadow = shadowThere ?? withQuery(opinionOf(services.shadow));

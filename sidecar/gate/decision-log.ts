@@ -1,9 +1,14 @@
 import type { FastifyRequest } from "fastify";
+import type { Pass } from "../host/tokens.js";
+import type { Login } from "../login/logins.js";
+import { remembered } from "../remembered.js";
 import type { Services } from "../services.js";
 import { loggable } from "../web/failure.js";
+import { member, members, quoted } from "./json-text.js";
 import type { Progress } from "./outcome.js";
 import { redact } from "./redact.js";
 import { firstOf, type Refusal } from "./refusal.js";
+import type { Target } from "./target.js";
 import { differenceOf, narrowingOf, type Opinion } from "./trail.js";
 
 /** What the caller got, and after how long. */
@@ -19,7 +24,16 @@ const NONE: readonly string[] = [];
 /** Enough of an id to tell her logins, edges and consents apart, and too little to name one in a call. */
 const short = (id: string | undefined): string | undefined => id?.slice(0, 8);
 
-/** Writes one decision's line. Every request passes here, so the line is one object of one shape, and skips pino. */
+const passMembers = remembered(({ requester, login, edge, consent }: Pass) =>
+  members({ requester, login: short(login), edge: short(edge), consent: short(consent) }),
+);
+const loginMembers = remembered(({ id }: Login) => members({ requester: null, login: short(id) }));
+const placeMembers = remembered(({ item, right }: Partial<Target["place"]>) =>
+  members({ item: item ?? null, right: right ?? null }),
+);
+const NOWHERE = {};
+
+/** Writes one decision's line. Every request passes here, so the line is joined from its parts, and skips pino. */
 export function logDecision(
   { config, log, logStream, proxies, clock, site: enforced }: Services,
   request: FastifyRequest,
@@ -31,33 +45,30 @@ export function logDecision(
   if (level < log.levelVal) return;
   const allowed = progress.allowedAt !== undefined;
   const { path, query } = redact(config, request.originalUrl);
-  const line = {
-    level,
-    time: progress.at ?? clock(),
-    app: config.app.id,
-    msg: "decision",
-    request_id: request.id,
-    verdict: allowed ? "allow" : "deny",
-    reasons: allowed || !refusal ? NONE : reasonsOf(progress, refusal),
-    user: state?.login?.user ?? state?.consent?.user ?? null,
-    requester: state?.pass?.requester ?? null,
-    item: target?.place.item ?? null,
-    right: target?.place.right ?? null,
-    method: target?.method ?? request.method,
-    path,
-    query,
-    destination: target?.destination && redact(config, target.destination.target.url).path,
-    ip: proxies.clientOf(request.raw),
-    login: short(state?.pass?.login ?? state?.login?.id),
-    edge: short(state?.pass?.edge),
-    consent: short(state?.pass?.consent),
-    policies: { module: progress.hash ?? null, site: site?.hash ?? enforced?.hash ?? null },
-    narrowing: allowed && plan ? narrowingOf(plan) : undefined,
-    shadow: shadow && shadowOf(shadow, site),
-    status,
-    ms: Math.round(ms * 100) / 100,
-  };
-  logStream.write(`${JSON.stringify(refusal ? { ...line, ...particularsOf(progress, refusal) } : line)}\n`);
+  const { pass, login, consent } = state ?? {};
+  const verdict = allowed
+    ? '"allow","reasons":[]'
+    : `"deny"${member("reasons", refusal ? reasonsOf(progress, refusal) : NONE)}`;
+  // An app's id and a hash hold nothing to escape.
+  const [module, policy] = [progress.hash, site?.hash ?? enforced?.hash];
+  logStream.write(
+    `{"level":${level},"time":${progress.at ?? clock()},"app":"${config.app.id}","msg":"decision"` +
+      `,"request_id":${quoted(request.id)},"verdict":${verdict}` +
+      member("user", login?.user ?? consent?.user ?? null) +
+      (pass ? passMembers(pass) : login ? loginMembers(login) : ',"requester":null') +
+      placeMembers(target?.place ?? NOWHERE) +
+      member("method", target?.method ?? request.method) +
+      member("path", path) +
+      member("query", query) +
+      member("destination", target?.destination && redact(config, target.destination.target.url).path) +
+      member("ip", proxies.clientOf(request.raw)) +
+      `,"policies":{"module":${module ? `"${module}"` : null},"site":${policy ? `"${policy}"` : null}}` +
+      member("narrowing", allowed && plan ? narrowingOf(plan) : undefined) +
+      member("shadow", shadow && shadowOf(shadow, site)) +
+      `,"status":${status},"ms":${Math.round(ms * 100) / 100}` +
+      (refusal ? members(particularsOf(progress, refusal)) : "") +
+      "}\n",
+  );
 }
 
 /** Every reason for a refusal, the one that the caller got first. */

@@ -1,62 +1,87 @@
+import type { Consent } from "../host/consents.js";
+import type { Pass } from "../host/tokens.js";
 import { loginEnd } from "../login/logins.js";
 import type { InspectedWrite } from "../narrowing/write.js";
+import { remembered } from "../remembered.js";
+import { NOTHING_NEEDED } from "../requester/leases.js";
 import { foldedQueryOf, foldName, queryOf } from "../routes/address.js";
 import type { Services } from "../services.js";
+import type { PreparedGrant } from "./grants.js";
+import { member, members, quoted } from "./json-text.js";
 import type { State } from "./state.js";
 import type { Target } from "./target.js";
 
-/** The `input` of a generated module. These are facts: what follows from them is the module's to say. */
-type Facts = Record<string, unknown>;
+/** The `input` of a generated module, as JSON. These are facts: what follows from them is the module's to say. */
+export type Facts = string;
 
-/** The facts that hold for any request to one (item, right). A lease is decided on these alone. */
-export function standingFacts(
-  services: Services,
-  { login, leases, pass, consent, edgeOpen, grant, uses }: State,
-  { item, right }: { readonly item: string | undefined; readonly right: string | undefined },
-): Facts {
-  const now = services.clock();
-  const ends = login && { ends_at: loginEnd(services, login) };
-  if (!pass) return { now, login: ends, leases };
-  const rights = grant
-    ? undefined
-    : consent?.grants.filter((other) => other.item === item).map((other) => other.right);
-  return {
-    now,
-    login: ends,
-    leases,
-    item,
-    right,
-    token: { consent: pass.consent },
-    consent: consent && { id: consent.id, rights },
-    edge: { open: edgeOpen },
-    grant: grant?.parameters,
-    today: grant?.today,
-    uses,
-  };
+interface Wanted {
+  readonly item: string | undefined;
+  readonly right: string | undefined;
 }
 
-/** The facts of one request. `hidden` says that the site policy hides a field of the answer. */
+const tokenFacts = remembered((pass: Pass) => members({ token: { consent: pass.consent } }));
+
+const consentFacts = remembered(({ id }: Consent) => members({ consent: { id } }));
+
+/** A grant's own item and right are the ones that are asked for. */
+const grantFacts = remembered(({ stored: { item, right }, today }: PreparedGrant) =>
+  members({ item, right, today }),
+);
+
+const parameterFacts = remembered(({ parameters }: PreparedGrant) => members({ grant: parameters }));
+
+/** The start of any input: what is known of the login, the token and the consent, but for the grant's parameters. */
+function sessionFacts(services: Services, state: State, { item, right }: Wanted, now: number): string {
+  const { login, leases, pass, consent, edgeOpen, grant, uses = 0 } = state;
+  let facts = `{"now":${now}`;
+  if (login) facts += `,"login":{"ends_at":${loginEnd(services, login)}}`;
+  if (leases !== NOTHING_NEEDED.leases) facts += member("leases", leases);
+  if (!pass) return facts;
+  facts += `${tokenFacts(pass)},"edge":{"open":${edgeOpen === true}}`;
+  if (grant?.stored.max_uses !== undefined) facts += member("uses", uses);
+  if (consent && grant) return facts + consentFacts(consent) + grantFacts(grant);
+  const rights = consent?.grants.filter((other) => other.item === item).map((other) => other.right);
+  return facts + members({ item, right, consent: consent && { id: consent.id, rights } });
+}
+
+/** The facts that hold for any request to one (item, right). A lease is decided on these alone. */
+export function standingFacts(services: Services, state: State, wanted: Wanted): Facts {
+  const facts = sessionFacts(services, state, wanted, services.clock());
+  return `${facts}${state.grant ? parameterFacts(state.grant) : ""}}`;
+}
+
+/** The facts of one request at `now`. `hidden` says that the site policy hides a field of the answer. */
 export function requestFacts(
   services: Services,
-  state: State,
-  target: Target,
+  { state, target }: { readonly state: State; readonly target: Target },
   write: InspectedWrite | undefined,
+  now: number,
   hidden: boolean,
 ): Facts {
   const { place, method, route } = target;
+  const { grant } = state;
   const user = state.login?.user ?? state.consent?.user;
-  const facts = standingFacts(services, state, place);
-  facts.user = user;
-  facts.owners = target.me ? [user] : target.owners;
-  facts.route = route?.text;
-  if (!hidden && !state.grant?.stored.fields && !state.grant?.stored.records) return facts;
+  const owners = target.me ? [user] : target.owners;
+  const facts =
+    sessionFacts(services, state, place, now) +
+    member("user", user) +
+    (owners.length === 1 && owners[0] ? `,"owners":[${quoted(owners[0])}]` : member("owners", owners)) +
+    member("route", route?.text);
+  if (!hidden && !grant?.stored.fields && !grant?.stored.records)
+    return `${facts}${grant ? parameterFacts(grant) : ""}}`;
 
   const records = recordsNamed(target, write);
-  facts.request = { method, hidden, records, query: freeQuery(target), paths: write?.paths };
+  const request = member("request", {
+    method,
+    hidden,
+    records,
+    query: freeQuery(target),
+    paths: write?.paths,
+  });
+  if (!grant) return `${facts}${request}${member("grant", { query: place.settings?.query })}}`;
   // A grant may list thousands of ids, and only those that this request names can matter to it.
   const ids = state.ids && records.filter((id) => state.ids?.has(id));
-  facts.grant = state.grant ? { ...state.grant.parameters, ids } : { query: place.settings?.query };
-  return facts;
+  return `${facts}${request}${ids ? member("grant", { ...grant.parameters, ids }) : parameterFacts(grant)}}`;
 }
 
 /** The record in the path and, since an app may believe the body instead, any that a write names there. */

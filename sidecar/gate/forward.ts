@@ -31,11 +31,11 @@ export function forwarder(
       throw new Refusal("bad_request", { detail: "The caller left before the request was forwarded." });
     const context = contexts.open(login, place.egress);
     let exchange: Exchange | undefined;
-    watch.add(response, permit);
-    response.once("close", () => {
+    const watched = watch.add(response, permit);
+    response.on("close", () => {
       exchange?.abort();
       contexts.close(context);
-      watch.remove(response);
+      watch.remove(watched);
       if (permit.spent && pass && place.item) void announceSpent(services, pass, place.item);
     });
     exchange = upstream.send(outgoings.build(permit, identity, context, id));

@@ -28,11 +28,17 @@ export function isMauthToken(authorization: string | undefined): boolean {
   }
 }
 
+/** The end of a signature finds its token in the cache: hashing all of a token takes longer than comparing it. */
+const tailOf = (authorization: string): string => authorization.slice(-12);
+
 /** The first stage. A session token wins over a cookie, with no fallback. */
 export function identifier(services: Services): (headers: IncomingHttpHeaders) => Caller | Promise<Caller> {
   const { config, clock, keys } = services;
   // A signature's check is remembered while the keys stay the same, but never the token's expiry.
-  const checked = new LRUCache<string, { caller: Caller; expires: number; revision: string }>({
+  const checked = new LRUCache<
+    string,
+    { authorization: string; caller: Caller; expires: number; revision: string }
+  >({
     max: 20_000,
   });
 
@@ -50,19 +56,20 @@ export function identifier(services: Services): (headers: IncomingHttpHeaders) =
     const requester = token?.pass.requester ?? "";
     if (!token || !(config.peers.has(requester) || config.clients.has(requester))) return { kind: "invalid" };
     const entry = {
+      authorization,
       caller: { kind: "requester", pass: token.pass } as const,
       expires: token.expires,
       revision,
     };
-    // Padded with spaces, one token could fill the cache with long keys.
-    if (authorization.length <= 2048) checked.set(authorization, entry);
+    // Padded with spaces, one token could fill the cache with long entries.
+    if (authorization.length <= 2048) checked.set(tailOf(authorization), entry);
     return unexpired(entry);
   };
 
   return ({ authorization, cookie }) => {
     if (authorization !== undefined) {
-      const known = checked.get(authorization);
-      if (known?.revision === keys.revision) return unexpired(known);
+      const known = checked.get(tailOf(authorization));
+      if (known?.authorization === authorization && known.revision === keys.revision) return unexpired(known);
       if (isMauthToken(authorization)) return check(authorization);
     }
     const login = loginNamedIn(config, cookie);

@@ -6,6 +6,8 @@ import { bundleOf, type Library } from "../../compiler/rego/library.js";
 import { Flights } from "../flights.js";
 import { digest } from "../keys/ids.js";
 import type { Metrics } from "../metrics.js";
+import { Evaluator } from "../policy/evaluator.js";
+import type { Facts } from "./facts.js";
 import { Refusal } from "./refusal.js";
 
 /** A shape, with the name under which its module is held in memory. */
@@ -37,26 +39,31 @@ const MEMORY_PAGES = { initial: 5, maximum: 512 };
 
 /** One generated module, loaded. Whatever goes wrong in it is a refusal. */
 export class Module {
+  /** The module runs every time. Only the parsing of an answer like the last is spared. */
+  #last: { readonly text?: string; readonly result?: unknown } = {};
+
   constructor(
     /** Its content hash, library included. */
     readonly hash: string,
-    private readonly instance: Instance,
+    private readonly evaluator: Evaluator,
     private readonly entrypoints: readonly string[],
     private readonly discard: () => void,
   ) {}
 
-  decide(input: object): Verdict {
+  decide(input: Facts): Verdict {
     return this.#evaluate(input, 0);
   }
 
   /** Until when a requester may rely on the grant, or the reasons why it may not. */
-  lease(input: object): { reasons: readonly string[]; until?: number } {
+  lease(input: Facts): { reasons: readonly string[]; until?: number } {
     return this.#evaluate(input, 1);
   }
 
-  #evaluate<T extends { reasons: unknown }>(input: object, entrypoint: number): T {
+  #evaluate<T extends { reasons: unknown }>(input: Facts, entrypoint: number): T {
     try {
-      const result = this.instance.evaluate(input, this.entrypoints[entrypoint])[0]?.result;
+      const text = this.evaluator.evaluate(this.entrypoints[entrypoint] as string, input);
+      if (text !== this.#last.text) this.#last = { text, result: JSON.parse(text)[0]?.result };
+      const result = this.#last.result as T | undefined;
       if (Array.isArray(result?.reasons)) return result;
       throw new Error("the module gave no verdict");
     } catch (cause) {
@@ -82,12 +89,14 @@ export class Modules {
   }
 
   async #build({ shape, key }: ModuleRef): Promise<Module> {
-    const stop = this.metrics?.compileSeconds.startTimer();
+    const start = performance.now();
     try {
       const bundle = bundleOf(emit(shape), this.library);
       const instance = await loadPolicy((await cachedWasm(bundle)) as BufferSource, { ...MEMORY_PAGES });
       assertSelfContained(instance);
-      const module = new Module(hashOf(bundle), instance, bundle.entrypoints, () => this.#loaded.delete(key));
+      const module = new Module(hashOf(bundle), new Evaluator(instance), bundle.entrypoints, () =>
+        this.#loaded.delete(key),
+      );
       this.#loaded.set(key, module);
       this.metrics?.compiles.count("ok");
       return module;
@@ -95,7 +104,7 @@ export class Modules {
       this.metrics?.compiles.count("failed");
       throw new Refusal("policy_unavailable", {}, { cause });
     } finally {
-      stop?.();
+      this.metrics?.compileSeconds.note(performance.now() - start);
     }
   }
 }

@@ -30,8 +30,8 @@ export function record(
   const now = performance.now();
   const verdict = allowedAt === undefined ? "deny" : "allow";
   metrics.decisions.count(refusal ? `${verdict} ${refusal.code}` : "allow none");
-  metrics.decisionSeconds.observe(((allowedAt ?? now) - startedAt) / 1000);
-  metrics.requestSeconds.observe((now - startedAt) / 1000);
+  metrics.decisionSeconds.note((allowedAt ?? now) - startedAt);
+  metrics.requestSeconds.note(now - startedAt);
   if (site?.error !== undefined) metrics.policyErrors.count("site");
   if (shadow?.error !== undefined) metrics.policyErrors.count("shadow");
   if (shadow) metrics.shadowDecisions.count(differenceOf(shadow, site));

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { methodOf } from "../proxy/websocket.js";
 import type { Services } from "../services.js";
+import { endOfTurn } from "../turn.js";
 import { decide } from "./decide.js";
 import { withDestination } from "./destination.js";
 import { forwarder } from "./forward.js";
@@ -31,6 +32,7 @@ export function pipeline(
       progress.state = state;
       const permit = await decide(services, { request, caller, target, state }, progress);
       const answer = await forward(permit, reply);
+      await endOfTurn();
       const release = await narrow(services, answer, permit);
       send(services, reply, release);
       reply.hijack();

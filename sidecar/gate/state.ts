@@ -3,6 +3,7 @@ import { type Consent, consents, usesRef } from "../host/consents.js";
 import { edgeRef } from "../host/edges.js";
 import type { Pass } from "../host/tokens.js";
 import { confirmed, isLive, type Login, logins } from "../login/logins.js";
+import { remembered } from "../remembered.js";
 import type { LeaseBook } from "../requester/held.js";
 import { bookRefs, type Leased, NOTHING_NEEDED, type OnBehalf } from "../requester/leases.js";
 import type { Services } from "../services.js";
@@ -56,6 +57,12 @@ async function loadPublic(services: Services, caller: Caller, needs: readonly Ne
   return { login: login && isLive(services, login) ? login : undefined, ...leased };
 }
 
+const refsOf = remembered(({ partition, login, requester, edge }: Pass) => ({
+  login: logins.at(partition, login),
+  consent: consents.at(partition, requester),
+  edge: edgeRef(partition, { id: edge }),
+}));
+
 /** The state behind a requester's token, for one (item, right). */
 export async function loadDelegated(
   services: Services,
@@ -65,10 +72,11 @@ export async function loadDelegated(
   onBehalf?: OnBehalf,
 ): Promise<State> {
   const { partition, requester } = pass;
+  const refs = refsOf(pass);
   const [stored, consent, edge, uses = 0, ...books] = await services.records.getAll(partition, [
-    logins.at(partition, pass.login),
-    consents.at(partition, requester),
-    edgeRef(partition, { id: pass.edge }),
+    refs.login,
+    refs.consent,
+    refs.edge,
     item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
     ...bookRefs({ partition, id: pass.login }, needs),
   ]);

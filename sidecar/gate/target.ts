@@ -45,16 +45,12 @@ export function routeMatcher(
   services: Pick<Services, "config" | "catalogue">,
 ): (method: string, url: string) => Target {
   const table = new RouteTable(services.config.items, services.config.public);
-  const places = new Map<string, Place>();
+  const places = new Map<Route | string, Place>();
   return (method, url) => {
     const address = parseAddress(url);
     const match = table.match(method, address);
     const key =
-      match.kind === "exact"
-        ? `${match.item}:${match.right}`
-        : match.kind === "folded"
-          ? `${match.item}:`
-          : match.kind;
+      match.kind === "exact" ? match.route : match.kind === "folded" ? `${match.item}:` : match.kind;
     let place = places.get(key);
     if (!place) {
       place = placeOf(services, match);

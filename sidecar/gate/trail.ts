@@ -1,5 +1,6 @@
 import type { Plan } from "../narrowing/plan.js";
 import type { SiteVerdict } from "../policy/compile.js";
+import type { Facts } from "./facts.js";
 import type { ModuleRef } from "./modules.js";
 import type { Write } from "./write.js";
 
@@ -13,12 +14,12 @@ export interface Opinion extends Omit<SiteVerdict, "error"> {
 
 /** What deciding leaves behind, yes or no, for the decision log and for `mauth explain`. */
 export interface Trail {
-  /** The instant that the site policy saw, and at which a replay decides. */
+  /** The instant that both policies saw, and at which a replay decides. */
   at?: number;
   module?: ModuleRef;
   hash?: string;
   /** The module's last input, and its reasons for that. */
-  facts?: Readonly<Record<string, unknown>>;
+  facts?: Facts;
   reasons?: readonly string[];
   body?: Write | undefined;
   site?: Opinion | undefined;

@@ -7,19 +7,37 @@ import { loadState } from "./state.js";
 
 const EVERY = 1000;
 
+/** A response that is under way. */
+export interface Watched {
+  readonly response: ServerResponse;
+  readonly permit: Permit;
+  due: boolean;
+  /** Its place in the list. */
+  index: number;
+}
+
 /** Decides open streams again every second or two, and cuts them when the answer is no. */
 export class Watch {
-  readonly #open = new Map<ServerResponse, { permit: Permit; due: boolean }>();
+  // Every request passes through. A Map's old tables would keep each one alive past the next collection.
+  readonly #open: Watched[] = [];
   readonly #timer = setInterval(() => this.#tick(), EVERY).unref();
 
   constructor(private readonly services: Services) {}
 
-  add(response: ServerResponse, permit: Permit): void {
-    this.#open.set(response, { permit, due: false });
+  add(response: ServerResponse, permit: Permit): Watched {
+    const watched = { response, permit, due: false, index: this.#open.length };
+    this.#open.push(watched);
+    return watched;
   }
 
-  remove(response: ServerResponse): void {
-    this.#open.delete(response);
+  /** False if it had been removed before. */
+  remove(watched: Watched): boolean {
+    if (this.#open[watched.index] !== watched) return false;
+    const last = this.#open.at(-1) as Watched;
+    last.index = watched.index;
+    this.#open[last.index] = last;
+    this.#open.pop();
+    return true;
   }
 
   close(): void {
@@ -27,15 +45,15 @@ export class Watch {
   }
 
   #tick(): void {
-    for (const [response, entry] of this.#open) {
+    for (const watched of this.#open) {
       // A stream is due at every other tick, so an ordinary request is gone before its first.
-      entry.due = !entry.due;
-      if (entry.due) continue;
-      this.#decideAgain(entry.permit).catch((error) => {
-        if (!this.#open.delete(response)) return;
-        const { item, right } = entry.permit.target.place;
+      watched.due = !watched.due;
+      if (watched.due) continue;
+      this.#decideAgain(watched.permit).catch((error) => {
+        if (!this.remove(watched)) return;
+        const { item, right } = watched.permit.target.place;
         this.services.log.info({ item, right, ...loggable(refusalOf(error)) }, "an open stream was cut");
-        response.destroy();
+        watched.response.destroy();
       });
     }
   }

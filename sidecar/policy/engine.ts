@@ -3,6 +3,7 @@ import type * as OpaWasm from "@open-policy-agent/opa-wasm";
 import { builtins } from "./builtins/index.js";
 import { type Context, Undefined, utf8 } from "./builtins/operands.js";
 import { parseValue, writeValue } from "./builtins/value.js";
+import { Evaluator } from "./evaluator.js";
 
 // Only the CommonJS entry exports `LoadedPolicy` by name, as the package's types promise.
 const opa: typeof OpaWasm = createRequire(import.meta.url)("@open-policy-agent/opa-wasm");
@@ -34,7 +35,7 @@ export class Engine {
   readonly #data: Uint8Array<ArrayBuffer>;
   readonly #limits: WebAssembly.MemoryDescriptor;
   readonly #context = { now: 0n };
-  #policy: OpaWasm.LoadedPolicy | undefined;
+  #policy: Evaluator | undefined;
 
   /** The built-ins that the module calls and the host lacks. */
   readonly missingBuiltins: readonly string[];
@@ -58,7 +59,7 @@ export class Engine {
 
   /** The size of the instance's linear memory. */
   get memoryBytes(): number {
-    return this.#policy?.mem.buffer.byteLength ?? 0;
+    return this.#policy?.bytes ?? 0;
   }
 
   /** The entrypoint's value for an input given as JSON text, or undefined. Throws only `Error`s. */
@@ -70,7 +71,7 @@ export class Engine {
       // Only an evaluation that ends well puts the instance back: a trap or a time-out unwinds past the
       // module's own stack pointer and allocator.
       this.#policy = undefined;
-      const results = policy.evaluate(input && encoder.encode(input).buffer, entrypoint);
+      const results = JSON.parse(policy.evaluate(entrypoint, input));
       this.#policy = policy;
       return results[0]?.result;
     } catch (thrown) {
@@ -126,5 +127,5 @@ function instantiate(
   const names = new Map(Object.entries(ids).map(([name, id]) => [id, name]));
   const policy = new opa.LoadedPolicy({ module, instance }, memory, abi.opa_wasm_abi_minor_version.value);
   policy.setData(data.buffer);
-  return { policy, imported: Object.keys(ids) };
+  return { policy: new Evaluator(policy), imported: Object.keys(ids) };
 }

@@ -27,8 +27,20 @@ export function parseAddress(url: string): Address {
   const search = mark < 0 ? undefined : url.slice(mark + 1);
   if (!path.startsWith("/")) throw bad("The request target must be a path that starts with a slash.");
   if (url.includes("#")) throw bad("The request target holds a fragment.");
-  const segments = path.slice(1).split("/");
+  const segments = segmentsOf(path);
   return { path, search, segments, readings: PLAIN.test(path) ? [segments] : readingsOf(path, segments) };
+}
+
+// `split` leaves compiled code for V8's runtime, and takes several times as long.
+function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  let start = 1;
+  for (let end = path.indexOf("/", start); end >= 0; end = path.indexOf("/", start)) {
+    segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  segments.push(path.slice(start));
+  return segments;
 }
 
 // Apps differ on an encoded slash: it may part two segments, stay inside one, or go with the `;params` that hold it.

@@ -9,17 +9,18 @@ export const ME = "me";
 /** The address, which matches `route`, with the parameter `param` set to `user`. All else stays byte for byte. */
 export function fillIn(address: Address, route: Route, param: string, user: string): string {
   const index = route.segments.findIndex((part) => "param" in part && part.param === param);
-  const name = [...route.query].find(([, part]) => "param" in part && part.param === param)?.[0];
   const path = index < 0 ? address.path : `/${address.segments.with(index, segmentFor(user)).join("/")}`;
+  if (address.search === undefined) return path;
+  const name = [...route.query].find(([, part]) => "param" in part && part.param === param)?.[0];
   const search = address.search
-    ?.split("&")
+    .split("&")
     .map((pair) =>
       name !== undefined && queryOf({ search: pair })[0]?.[0] === name
         ? `${encodeURIComponent(name)}=${encodeURIComponent(user)}`
         : pair,
     )
     .join("&");
-  return search === undefined ? path : `${path}?${search}`;
+  return `${path}?${search}`;
 }
 
 /** The route's own address for this user, if the owner is its only parameter. */
@@ -32,6 +33,7 @@ export function addressOf(route: Route, owner: string | undefined): string | und
 }
 
 function segmentFor(user: string): string {
+  if (/^\w[\w.~-]*$/.test(user)) return user;
   const segment = encodeURIComponent(user);
   if (fitsSegment(user) && fold(segment).length === 1) return segment;
   throw new Refusal("bad_request", { detail: "This user's id cannot stand in a path." });

@@ -6,6 +6,7 @@
 import { accessSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { open, type RootDatabase } from "lmdb";
+import { endOfTurn } from "../turn.js";
 import { keyPart, wholeTtl, withDeadline, writesOf } from "./limits.js";
 import { type Change, type Store, type StoreOptions, StoreUnavailable } from "./store.js";
 
@@ -54,6 +55,7 @@ class EmbeddedStore implements Store {
   private closing: Promise<void> | undefined;
   /** lmdb runs transactions in order, and fails those still queued when it closes. */
   private lastWrite: Promise<unknown> | undefined;
+  private nextSnapshot: Promise<void> | undefined;
 
   constructor(
     private readonly db: RootDatabase<string, string>,
@@ -65,7 +67,13 @@ class EmbeddedStore implements Store {
   async read(partition: string, names: readonly string[]) {
     const values = this.valuesOf(partition);
     const keys = names.map((name) => values + keyPart(name));
-    return this.look(() => keys.map((key) => live(this.db.get(key))));
+    // The reads of one turn share a snapshot, which is taken after the last of them began.
+    this.nextSnapshot ??= endOfTurn().then(() => {
+      this.nextSnapshot = undefined;
+      this.look(() => {});
+    });
+    await this.nextSnapshot;
+    return this.look(() => keys.map((key) => live(this.db.get(key))), "shared");
   }
 
   async list(partition: string, prefix: string) {
@@ -173,10 +181,10 @@ class EmbeddedStore implements Store {
   }
 
   /** Reads from a new snapshot. lmdb would keep its last until a timer fires, and miss another process's commit. */
-  private look<T>(read: () => T): T {
+  private look<T>(read: () => T, snapshot: "new" | "shared" = "new"): T {
     if (this.closing) throw new StoreUnavailable("it is closed");
     try {
-      this.db.resetReadTxn();
+      if (snapshot === "new") this.db.resetReadTxn();
       return read();
     } catch (error) {
       throw new StoreUnavailable(error);

@@ -13,6 +13,8 @@ export interface Ref<T> {
   readonly name: string;
   /** Absent for a counter, which is bare digits. */
   readonly schema?: z.ZodType<T>;
+  /** The partition and the name in one. A ref that is used again finds its parsed record by this at less cost. */
+  readonly key?: string;
 }
 
 /** A kind of record. One with an `ends_at` is absent from that instant on, and the store then forgets it. */
@@ -24,7 +26,11 @@ export interface Kind<T> {
 
 export function kind<T extends object>(name: string, schema: z.ZodType<T>): Kind<T> {
   const prefix = `${name}:`;
-  return { prefix, schema, at: (partition, ...id) => ({ partition, name: prefix + id.join(":"), schema }) };
+  const at = (partition: string, ...id: readonly string[]): Ref<T> => {
+    const name = prefix + id.join(":");
+    return { partition, name, schema, key: partition + name };
+  };
+  return { prefix, schema, at };
 }
 
 /** Reads and writes within one partition that take effect together, and only if nothing read has changed. */
@@ -149,7 +155,7 @@ export class Records {
   #decode<T>(ref: Ref<T>, text: string | undefined): T | undefined {
     if (text === undefined) return undefined;
     if (!ref.schema) return Number(text) as T;
-    const key = ref.partition + ref.name;
+    const key = ref.key ?? ref.partition + ref.name;
     let parsed = this.#parsed.get(key);
     if (parsed?.text !== text) {
       parsed = { text, value: parseRecord(ref.name, ref.schema, text) };
