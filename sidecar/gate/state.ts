@@ -1,7 +1,7 @@
 import type { Need } from "../../compiler/graph/needs.js";
 import { type Consent, consents, usesRef } from "../host/consents.js";
 import { edgeRef } from "../host/edges.js";
-import type { Pass } from "../host/tokens.js";
+import { type Pass, reachOf } from "../host/tokens.js";
 import { confirmed, isLive, type Login, logins } from "../login/logins.js";
 import type { LeaseBook } from "../requester/held.js";
 import { bookRefs, type Leased, NOTHING_NEEDED, type OnBehalf } from "../requester/leases.js";
@@ -65,13 +65,14 @@ export async function loadDelegated(
   onBehalf?: OnBehalf,
 ): Promise<State> {
   const { partition, requester } = pass;
-  const [stored, consent, edge, uses = 0, ...books] = await services.records.getAll(partition, [
+  const [stored, whole, edge, uses = 0, ...books] = await services.records.getAll(partition, [
     logins.at(partition, pass.login),
     consents.at(partition, requester),
     edgeRef(partition, { id: pass.edge }),
     item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
     ...bookRefs({ partition, id: pass.login }, needs),
   ]);
+  const consent = whole && reachOf(pass, whole);
   const standing = edge !== undefined && consent?.id === pass.consent;
   const login = standing && stored ? await confirmed(services, stored) : stored;
   const granted = consent?.grants.find((grant) => grant.item === item && grant.right === right);

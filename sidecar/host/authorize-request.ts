@@ -32,7 +32,9 @@ export async function readAuthorization(
     : { items: clientPar(to.requester, query).items };
   for (const pair of pairsOf(asked)) {
     if (services.config.items.get(pair.item)?.rights.has(pair.right)) continue;
-    const error = query.has("authorization_details") ? "invalid_authorization_details" : "invalid_scope";
+    const scoped =
+      !query.has("authorization_details") || query.get("scope")?.split(" ").includes(scopeOf(pair));
+    const error = scoped ? "invalid_scope" : "invalid_authorization_details";
     throw new OAuthError(error, `this app offers no ${scopeOf(pair)}`);
   }
   return { ...to, challenge, mode, ...asked };

@@ -8,12 +8,12 @@ import { depthOf } from "../peers/routes.js";
 import type { Services } from "../services.js";
 import { type Consent, consents } from "./consents.js";
 import { edgeRef } from "./edges.js";
-import { describeConsent, type Pass, readDelegationToken, readSessionToken } from "./tokens.js";
+import { describeConsent, type Pass, reachOf, readDelegationToken, readSessionToken } from "./tokens.js";
 
 /** For one (item, right): how many seconds it may be relied on, or what is broken and why. */
 type LeaseAnswer = Pair & ({ expires_in: number } | { reason: string; chain: readonly string[] });
 
-/** The consent behind an open edge, or why there is none. */
+/** The consent behind an open edge, as far as the token reaches, or why there is none. */
 export async function consentBehind(
   services: Services,
   pass: Pass,
@@ -26,7 +26,7 @@ export async function consentBehind(
   ]);
   if (consent?.id !== pass.consent) return "consent_revoked";
   const login = edge && stored && (await confirmed(services, stored));
-  return login && isLive(services, login) ? consent : "session_ended";
+  return login && isLive(services, login) ? reachOf(pass, consent) : "session_ended";
 }
 
 /** RFC 7662, for the token's own client only. `scope` may name the pairs to lease; otherwise all are. */

@@ -1,13 +1,12 @@
 import type { FastifyInstance } from "fastify";
-import { pairsOf, scopeOf } from "../../compiler/model.js";
+import { scopeOf } from "../../compiler/model.js";
 import type { Services } from "../services.js";
-import { clientPar } from "./authorize-request.js";
 import { ASSERTION_ALGORITHMS, authenticate } from "./clients.js";
 import { closeEdge, redeemCode } from "./codes.js";
-import { type Consent, consents, revokeConsent } from "./consents.js";
+import { consents, revokeConsent } from "./consents.js";
 import { consentBehind, introspect } from "./introspect.js";
 import { formOf, OAuthError, required } from "./oauth-error.js";
-import { liveGrants } from "./terms.js";
+import { scopeAsked } from "./scope.js";
 import {
   delegationToken,
   type Pass,
@@ -42,9 +41,10 @@ async function token(services: Services, requester: string, form: Form): Promise
   const issue = async (pass: Pass): Promise<object> => {
     const consent = await consentBehind(services, pass);
     if (typeof consent === "string") throw new OAuthError("invalid_grant", consent);
-    await checkDetails(services, consent, form.get("authorization_details"));
+    const scope = await scopeAsked(services, consent, form);
     return {
-      ...(await tokenResponse(services, pass, consent)),
+      ...(await tokenResponse(services, { ...pass, scope }, consent)),
+      // Asking for less narrows this one session token, and never the delegation token (RFC 6749, section 6).
       refresh_token: await delegationToken(services, pass),
     };
   };
@@ -63,19 +63,6 @@ async function token(services: Services, requester: string, form: Form): Promise
         "grant_type must be authorization_code or refresh_token",
       );
   }
-}
-
-/** A token request may not ask for more than she has granted (RFC 9396, section 6). */
-async function checkDetails(
-  services: Services,
-  consent: Consent,
-  details: string | undefined,
-): Promise<void> {
-  if (details === undefined) return;
-  const asked = pairsOf(clientPar(consent.requester, new Map([["authorization_details", details]])));
-  const granted = (await liveGrants(services, consent)).map(scopeOf);
-  const missing = asked.map(scopeOf).find((scope) => !granted.includes(scope));
-  if (missing) throw new OAuthError("invalid_authorization_details", `${missing} has not been granted`);
 }
 
 /** RFC 7009. A delegation token ends the consent; a session token, even an expired one, ends its edge. */

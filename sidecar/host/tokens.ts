@@ -13,8 +13,14 @@ export const Pass = z.object({
   edge: z.string(),
   consent: z.string(),
   requester: z.string(),
+  /** Only in a session token that was asked for less than the consent: its pairs, as `item:right`. */
+  scope: z.array(z.string()).readonly().optional(),
 });
 export type Pass = z.infer<typeof Pass>;
+
+/** The part of a consent that a token reaches. */
+export const reachOf = ({ scope }: Pass, consent: Consent): Consent =>
+  scope ? { ...consent, grants: consent.grants.filter((grant) => scope.includes(scopeOf(grant))) } : consent;
 
 type Keyed = Pick<Services, "config" | "keys">;
 
@@ -72,6 +78,6 @@ export async function tokenResponse(services: Services, pass: Pass, consent: Con
     access_token: await keys.sign(TYP.session, claims, config.session.token),
     token_type: "Bearer",
     expires_in: Math.ceil(config.session.token / SECOND),
-    ...(await describeConsent(services, consent)),
+    ...(await describeConsent(services, reachOf(pass, consent))),
   };
 }

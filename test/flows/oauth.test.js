@@ -17,6 +17,7 @@ const clients = {
 const start = (t, store) =>
   startWorld(t, appsOf({ "a/x": [], "a/v": ["b/x"], "b/x": [] }), { store, clients });
 const read = (app, token, item = "x") => call(`${app.url}/users/me/${item}`, { token });
+const details = (identifier) => JSON.stringify([{ type: "mauth_item", identifier, actions: ["read"] }]);
 
 onBothStores(t, async (t, store) => {
   t.test("a stock client discovers, authorizes, reads, refreshes, introspects and revokes", async (t) => {
@@ -132,6 +133,47 @@ t.test("a stolen delegation token, and a token for another host, open nothing", 
   );
 });
 
+t.test("a client that asks the token endpoint for less gets no more than that", async (t) => {
+  const apps = appsOf({ "a/x": [], "a/y": [], "a/declined": [], "a/unasked": [] });
+  apps.a.items.x.rights.write = ["PUT /users/:user/x"];
+  const { a } = await startWorld(t, apps);
+  const scope = "x:read x:write y:read declined:read";
+  const answer = ({ items }) => grantAll({ items: items.filter(({ item }) => item !== "declined") });
+  const { redeem } = await authorize(new Device(), a, { scope, answer });
+  const first = (await asClient(a, "token", { ...redeem, authorization_details: details("x") })).body;
+  const refresh = async (form, { refresh_token } = first) =>
+    (await asClient(a, "token", { grant_type: "refresh_token", refresh_token, ...form })).body;
+
+  const narrowed = [
+    first,
+    await refresh({ scope: "x:read" }),
+    await refresh({ authorization_details: details("x") }),
+  ];
+  for (const tokens of narrowed) {
+    const { access_token: token } = tokens;
+    const { body: standing } = await asClient(a, "introspect", { token });
+    for (const told of [tokens, standing])
+      t.same([told.scope, told.authorization_details], ["x:read", JSON.parse(details("x"))]);
+    t.equal(standing.leases.length, 1);
+    t.equal((await read(a, token)).status, 200);
+    await refuses(t, a, () => read(a, token, "y"), 403, "consent_required");
+    await refuses(
+      t,
+      a,
+      () => call(`${a.url}/users/me/x`, { method: "PUT", token }),
+      403,
+      "right_not_granted",
+    );
+    t.equal((await refresh({}, tokens)).scope, "x:read x:write y:read", "its delegation token stays whole");
+  }
+  t.equal((await refresh({ scope: "y:read", authorization_details: details("x") })).scope, "x:read y:read");
+  t.equal((await refresh({ scope })).scope, "x:read x:write y:read", "what she declined is left out");
+  for (const scope of ["declined:read", "x:read unasked:read", "openid"])
+    t.equal((await refresh({ scope })).error, "invalid_scope", scope);
+  for (const authorization_details of [details("declined"), "[{}]"])
+    t.equal((await refresh({ authorization_details })).error, "invalid_authorization_details");
+});
+
 t.test("a requester learns nothing of who she is at the host", async (t) => {
   const { a } = await start(t);
   const alice = new Device();
@@ -178,6 +220,8 @@ t.test("an authorization is checked before she sees it", async (t) => {
     [{ scope: "x:write" }, "invalid_scope"],
     [{ scope: "openid" }, "invalid_scope"],
     [{ authorization_details: "[{}]" }, "invalid_authorization_details"],
+    [{ scope: "x:write", authorization_details: details("x") }, "invalid_scope"],
+    [{ authorization_details: details("none") }, "invalid_authorization_details"],
     [{ prompt: "none" }, "login_required"],
     [{ answer: () => ({ grants: [] }) }, "access_denied"],
     [{ answer: () => t.fail("she is not asked again") }, "access_denied"],

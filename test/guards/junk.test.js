@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import t from "tap";
-import { asClient, authorize, Device, delegate, TOOL } from "../support/device.js";
+import { authorize, Device, TOOL } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, startWorld } from "../support/world.js";
 import { bodies, jwts, madeOf, types } from "./junk.js";
@@ -92,17 +92,6 @@ t.test("a header is never hidden from the sidecar behind a thousand others", asy
     "her cookie is read, though it is last",
   );
   t.equal((await call(`${a.url}/users/me/x`, { headers: { big: "x".repeat(17_000) } })).status, 431);
-});
-
-t.test("a token request for details that she has not granted is refused", async (t) => {
-  const { a } = await startWorld(t, appsOf({ "a/x": [], "a/y": [] }));
-  const { refresh_token } = await delegate(new Device(), a, "x:read");
-  const refresh = (authorization_details) =>
-    asClient(a, "token", { grant_type: "refresh_token", refresh_token, authorization_details });
-  const details = (identifier) => JSON.stringify([{ type: "mauth_item", identifier, actions: ["read"] }]);
-  t.equal((await refresh(details("x"))).status, 200);
-  for (const asked of [details("y"), "[{}]"])
-    t.equal((await refresh(asked)).body.error, "invalid_authorization_details");
 });
 
 t.test("a body past its limit, and an issuer that is no text, are refused as such", async (t) => {
