@@ -41,7 +41,7 @@ export async function introspect(
   const pass = session?.pass ?? (await readDelegationToken(services, token));
   if (pass?.requester !== requester || (session && session.expires <= clock())) return { active: false };
   const consent = await consentBehind(services, pass);
-  // A peer tells her what to do next. A stock client gets the bare answer that the RFC asks for.
+  // A peer needs the reason to tell her what to do next. A stock client gets the bare answer (RFC 7662, section 2.2).
   if (typeof consent === "string")
     return { active: false, reason: config.peers.has(requester) ? consent : undefined };
 
@@ -49,6 +49,8 @@ export async function introspect(
   const asked = form.get("scope")?.split(" ");
   const pairs = consent.grants.filter((grant) => !asked || asked.includes(scopeOf(grant)));
   const depth = depthOf(form.get("depth"));
+  // An answer is not to be relied on past its `exp` (RFC 7662, section 4), so no lease in it runs longer.
+  const latest = session?.expires ?? Number.POSITIVE_INFINITY;
   return {
     active: true,
     iss: config.app.url,
@@ -56,12 +58,18 @@ export async function introspect(
     ...(session && { token_type: "Bearer", aud: config.app.url, exp: session.expires / SECOND }),
     ...(await describeConsent(services, consent)),
     leases: await Promise.all(
-      pairs.map(({ item, right }) => leaseOn(services, pass, { item, right }, depth)),
+      pairs.map(({ item, right }) => leaseOn(services, pass, { item, right }, depth, latest)),
     ),
   };
 }
 
-async function leaseOn(services: Services, pass: Pass, pair: Pair, depth: number): Promise<LeaseAnswer> {
+async function leaseOn(
+  services: Services,
+  pass: Pass,
+  pair: Pair,
+  depth: number,
+  latest: number,
+): Promise<LeaseAnswer> {
   const { config, catalogue, modules, clock } = services;
   const here = [`${config.app.id}/${pair.item}`];
   const state = await loadDelegated(services, pass, pair, catalogue.needsOf(pair.item, pair.right), {
@@ -71,8 +79,10 @@ async function leaseOn(services: Services, pass: Pass, pair: Pair, depth: number
   const { reasons, until } = (await modules.load(state.grant.module)).lease(
     standingFacts(services, state, pair),
   );
-  if (until !== undefined)
-    return { ...pair, expires_in: Math.min(until - clock(), config.session.lease) / SECOND };
+  if (until !== undefined) {
+    const left = Math.max(0, Math.min(until, latest) - clock());
+    return { ...pair, expires_in: Math.min(left, config.session.lease) / SECOND };
+  }
   // Being used up comes last: an answer that is still streaming outlives that, but nothing else.
   const graver = reasons.filter((reason) => reason !== "use_limit_reached");
   const reason = firstOf(graver.length > 0 ? graver : reasons);

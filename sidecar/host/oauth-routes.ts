@@ -6,6 +6,7 @@ import { closeEdge, redeemCode } from "./codes.js";
 import { consents, revokeConsent } from "./consents.js";
 import { consentBehind, introspect } from "./introspect.js";
 import { formOf, OAuthError, required } from "./oauth-error.js";
+import { oauthFailure } from "./oauth-failure.js";
 import { scopeAsked } from "./scope.js";
 import {
   delegationToken,
@@ -23,7 +24,14 @@ export function oauthRoutes(app: FastifyInstance, services: Services): void {
     path: string,
     answer: (requester: string, form: Form) => Promise<object | undefined>,
   ): void => {
-    app.post(path, { bodyLimit: 64 * 1024 }, async (request, reply) => {
+    app.all(path, { bodyLimit: 64 * 1024, errorHandler: oauthFailure(services) }, async (request, reply) => {
+      if (request.method !== "POST")
+        return reply
+          .code(405)
+          .header("allow", "POST")
+          .send({ error: "invalid_request", error_description: "use POST" });
+      // RFC 6749, section 5.1, asks for this beside `Cache-Control: no-store`.
+      reply.header("pragma", "no-cache");
       const form = formOf(request);
       return reply.send(await answer(await authenticate(services, request, form), form));
     });

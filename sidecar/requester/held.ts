@@ -4,7 +4,7 @@ import { Flights } from "../flights.js";
 import { TYP } from "../keys/keys.js";
 import { causeOf } from "../log.js";
 import { postAsClient } from "../peers/as-client.js";
-import { readAnswer } from "../peers/client.js";
+import { PeerError, readAnswer } from "../peers/client.js";
 import type { Services } from "../services.js";
 import { kind } from "../store/records.js";
 
@@ -125,7 +125,9 @@ export async function sessionTokenFor(
 export async function closeAtHost(services: Services, held: HeldEdge): Promise<void> {
   try {
     const { access_token } = await tokensIn(services, held);
-    await postAsClient(services, held.peer, "/.mauth/revoke", { token: access_token });
+    const { status } = await postAsClient(services, held.peer, "/.mauth/revoke", { token: access_token });
+    // After any other answer the token still stands (RFC 7009, section 2.2.1).
+    if (status !== 200) throw new PeerError(`${held.peer} answered ${status}`);
   } catch (error) {
     services.log.warn(
       { peer: held.peer, cause: causeOf(error) },

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { decodeJwt, exportJWK, generateKeyPair, SignJWT } from "jose";
 import * as oauth from "openid-client";
 import t from "tap";
+import { failWrites } from "../guards/support.js";
 import { asClient, authorize, Device, delegate, grantAll, TOOL } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, onBothStores, refuses, startWorld } from "../support/world.js";
@@ -172,6 +173,29 @@ t.test("a client that asks the token endpoint for less gets no more than that", 
     t.equal((await refresh({ scope })).error, "invalid_scope", scope);
   for (const authorization_details of [details("declined"), "[{}]"])
     t.equal((await refresh({ authorization_details })).error, "invalid_authorization_details");
+});
+
+t.test("the endpoints answer every failure in OAuth's terms, and nothing outlasts its token", async (t) => {
+  const { a, advance } = await startWorld(t, appsOf({ "a/x": [] }));
+  const { redeem } = await authorize(new Device(), a, { scope: "x:read" });
+  const { headers, body } = await asClient(a, "token", redeem);
+  t.has(headers, { "cache-control": "no-store", pragma: "no-cache" });
+
+  const mend = failWrites(a);
+  t.has(await asClient(a, "revoke", { token: body.refresh_token }), {
+    status: 503,
+    headers: { "retry-after": "2" },
+    body: { error: "temporarily_unavailable" },
+  });
+  mend();
+  t.equal((await read(a, body.access_token)).status, 200, "and the token still stands");
+  const invalid = { body: { error: "invalid_request" } };
+  t.has(await asClient(a, "token", { padding: "x".repeat(66_000) }), { status: 413, ...invalid });
+  t.has(await call(`${a.url}/.mauth/introspect`), { status: 405, headers: { allow: "POST" }, ...invalid });
+
+  advance(290_000);
+  const [lease] = (await asClient(a, "introspect", { token: body.access_token })).body.leases;
+  t.ok(lease.expires_in > 0 && lease.expires_in <= 11, "a lease ends with the token's exp");
 });
 
 t.test("a requester learns nothing of who she is at the host", async (t) => {

@@ -2,7 +2,7 @@ import t from "tap";
 import { Device } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, refuses, startWorld } from "../support/world.js";
-import { breakProvider, census, holdStore, unsigned, writing } from "./support.js";
+import { breakProvider, census, failWrites, holdStore, unsigned, writing } from "./support.js";
 
 const ONE = appsOf({ "a/x": [] });
 const PAIR = { "a/x": ["b/y"], "b/y": [] };
@@ -78,6 +78,16 @@ t.test("a userinfo outage makes no login that lacks the claims which would refus
   }
   fault = (response) => response.writeHead(401).end();
   t.equal((await new Device().login(a)).status, 200, "a provider that never serves userinfo still works");
+});
+
+t.test("a host that does not confirm the end of an edge is named in the log", async (t) => {
+  const { a, b } = await startWorld(t, appsOf(PAIR));
+  const alice = new Device();
+  await alice.connect(a);
+  const mend = failWrites(b);
+  t.equal((await alice.logout(a)).status, 303);
+  mend();
+  t.has(a.log.at(-1), { peer: "b", cause: "b answered 503" });
 });
 
 t.test("a logout leaves nothing of the login in the store", async (t) => {

@@ -78,7 +78,11 @@ t.test("a client's secret cannot be guessed at speed", async (t) => {
   t.same(await statuses(3, () => attempt("nobody", "guess")), [401, 401, 429]);
   t.equal((await attempt(TOOL.id, TOOL.secret)).status, 200, "another's failures do not count against it");
   t.same(await statuses(3, () => attempt(TOOL.id, "guess")), [401, 401, 429]);
-  t.equal((await attempt(TOOL.id, TOOL.secret)).status, 429, "a right guess looks like a wrong one");
+  t.has(
+    await attempt(TOOL.id, TOOL.secret),
+    { status: 429, body: { error: "temporarily_unavailable" }, headers: { "retry-after": "60" } },
+    "a right guess looks like a wrong one",
+  );
   t.equal((await attempt(TOOL.id, TOOL.secret, "192.0.2.2")).status, 200);
   advance(60_000);
   t.equal((await attempt(TOOL.id, TOOL.secret)).status, 200);

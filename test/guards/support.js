@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { StoreUnavailable } from "#sidecar/store/store";
 
 /**
  * Holds back the answer to the sidecar's next store call of this `method` that `matches`, to put something else
@@ -18,6 +19,16 @@ export function holdStore(app, method, matches) {
     return result;
   };
   return { reached: once(events, "reached"), go: () => events.dispatchEvent(new Event("go")) };
+}
+
+/** Makes the sidecar's store refuse every write, until the function that this gives is called. */
+export function failWrites(app) {
+  const { store } = app.sidecar.services.records;
+  const { commit } = store;
+  store.commit = () => Promise.reject(new StoreUnavailable(new Error("the test has broken it")));
+  return () => {
+    store.commit = commit;
+  };
 }
 
 /** Whether a commit writes a record of this kind. */
