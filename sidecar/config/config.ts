@@ -62,6 +62,7 @@ export interface OidcConfig {
   /** Whether logout goes on to the provider, or the URL to use where its metadata names none. */
   readonly end_session: boolean | string;
   readonly return_after_logout: boolean;
+  readonly logout_without_exp: boolean;
 }
 
 /** Addresses and domains are in lower case. At least one list is given. */

@@ -78,6 +78,9 @@ const oidc = (folder: string) =>
       .describe(
         "Whether the provider sends her back after logout. Register `<app.url>/.mauth/logged-out` there first.",
       ),
+    logout_without_exp: is.flag
+      .prefault(false)
+      .describe("Whether a back-channel logout token may lack `exp`, as those of older providers do."),
   });
 
 // Not `min`, which would have editors flag the short name of a variable.

@@ -43,8 +43,14 @@ export async function loggedOutSince(
 
 /** Ends the logins that a logout token names: those of its `sid`, else all of its `sub`. */
 export async function backchannelLogout(services: Services, jwt: string): Promise<void> {
-  const { config, records, provider, clock } = services;
+  const { config, records, provider, clock, log } = services;
   const claims = await provider.verify(jwt).catch((error) => {
+    // Claims are checked after the signature, so the provider did send this, and a login that it ended lives on here.
+    if (error instanceof errors.JWTClaimValidationFailed || error instanceof errors.JWTExpired) {
+      const lacksExp = error.claim === "exp" && error.reason === "missing";
+      const remedy = lacksExp ? "set oidc.logout_without_exp for this provider" : undefined;
+      log.warn({ cause: error.message, remedy }, "a logout token from the provider was refused");
+    }
     if (error instanceof errors.JOSEError && !(error instanceof errors.JWKSTimeout))
       throw new OAuthError("invalid_request", `logout_token: ${error.message}`);
     throw new Refusal("provider_unavailable", {}, { cause: error });

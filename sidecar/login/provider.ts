@@ -1,4 +1,11 @@
-import { createRemoteJWKSet, customFetch, type JWTPayload, jwtVerify } from "jose";
+import {
+  createRemoteJWKSet,
+  customFetch,
+  errors,
+  type JWTPayload,
+  type JWTVerifyGetKey,
+  jwtVerify,
+} from "jose";
 import * as oidc from "openid-client";
 import { Agent, fetch } from "undici";
 import { SKEW_SECONDS } from "../clock.js";
@@ -123,12 +130,29 @@ export class Provider {
     }).href;
   }
 
-  /** The claims of a recent JWT that the provider signed for this client. */
+  /** The claims of a recent JWT that the provider signed for this client, checked as an ID token's are. */
   async verify(jwt: string): Promise<JWTPayload> {
     const { client, jwks } = await this.#discover();
-    const expected = { issuer: client.serverMetadata().issuer, audience: this.#config.oidc.client_id };
-    return (await jwtVerify(jwt, jwks, { ...expected, maxTokenAge: "10m", clockTolerance: SKEW_SECONDS }))
-      .payload;
+    const { client_id, client_secret, logout_without_exp } = this.#config.oidc;
+    const { issuer, id_token_signing_alg_values_supported = ["RS256"] } = client.serverMetadata();
+    // A MAC's key is the client secret (OpenID Connect Core, section 10.1).
+    const key: JWTVerifyGetKey = (header, token) =>
+      header.alg.startsWith("HS") ? Buffer.from(client_secret) : jwks(header, token);
+    const { payload } = await jwtVerify(jwt, key, {
+      algorithms: id_token_signing_alg_values_supported.filter((alg) => alg !== "none"),
+      issuer,
+      audience: client_id,
+      requiredClaims: logout_without_exp ? [] : ["exp"],
+      maxTokenAge: "10m",
+      clockTolerance: SKEW_SECONDS,
+    });
+    if ([payload.aud].flat().length > 1 && payload.azp !== client_id)
+      throw new errors.JWTClaimValidationFailed(
+        'other audiences, and no "azp" claim for this client',
+        payload,
+        "aud",
+      );
+    return payload;
   }
 
   close(): Promise<void> {

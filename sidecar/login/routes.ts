@@ -3,13 +3,14 @@ import { DAY } from "../clock.js";
 import { Refusal } from "../gate/refusal.js";
 import { answerWithError } from "../host/authorization.js";
 import { proceed } from "../host/authorize.js";
-import { formOf, OAuthError } from "../host/oauth-error.js";
+import { OAuthError } from "../host/oauth-error.js";
+import { oauthFailure } from "../host/oauth-failure.js";
 import { causeOf } from "../log.js";
 import { loggedOutPage } from "../pages/logged-out.js";
 import { startWalk } from "../requester/walk.js";
 import type { Services } from "../services.js";
 import { loggable } from "../web/failure.js";
-import { localPath, queryOf } from "../web/request.js";
+import { localPath, postedIn, queryOf } from "../web/request.js";
 import { plainForms, respond } from "../web/respond.js";
 import { checkCsrf, currentLogin, type OwnerVisit, requireLogin, storedLogin } from "../web/visit.js";
 import { beginLogin, takeAttempt } from "./attempt.js";
@@ -86,10 +87,14 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
     });
   });
 
-  app.post("/.mauth/backchannel-logout", { bodyLimit: 64 * 1024 }, async (request, reply) => {
-    const token = formOf(request).get("logout_token");
-    if (!token) throw new OAuthError("invalid_request", "logout_token is missing");
-    await services.throttle.proof(request, () => backchannelLogout(services, token));
+  // Back-Channel Logout, section 2.8: a logout that failed is a 400, whatever the cause.
+  const options = { bodyLimit: 64 * 1024, errorHandler: oauthFailure(services, 400) };
+  app.post("/.mauth/backchannel-logout", options, async (request, reply) => {
+    // Other parameters are ignored, even repeated ones (section 2.5).
+    const [token, another] = new URLSearchParams(postedIn(request).text).getAll("logout_token");
+    if (!token || another !== undefined)
+      throw new OAuthError("invalid_request", "send one logout_token, in a form");
+    await backchannelLogout(services, token);
     return reply.send();
   });
 }

@@ -1,3 +1,5 @@
+import { randomUUID } from "node:crypto";
+import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import t from "tap";
 import { Device } from "../support/device.js";
 import { call } from "../support/http.js";
@@ -59,14 +61,83 @@ t.test("an edge that opens while she logs out does not outlive the logout", asyn
   await refuses(t, a, () => alice.read(a, "x", "?cached"), 403, "dependency_unavailable");
 });
 
-t.test("a logout token that cannot be checked now is answered with an outage", async (t) => {
+t.test("a logout token that cannot be checked now is a failed logout, and says why", async (t) => {
   const { a, provider } = await startWorld(t, ONE);
   breakProvider(provider, "/jwks", (response) => response.destroy());
   const form = { logout_token: unsigned({ alg: "RS256" }, {}) };
   t.has(await call(`${a.url}/.mauth/backchannel-logout`, { form }), {
-    status: 503,
-    code: "provider_unavailable",
+    status: 400,
+    body: { error: "temporarily_unavailable" },
   });
+});
+
+t.test("a logout token is checked as an ID token is", async (t) => {
+  const { a, provider } = await startWorld(t, { a: { ...ONE.a, stopped: true } });
+  const [listed, unlisted] = await Promise.all([generateKeyPair("ES256"), generateKeyPair("ES384")]);
+  const signers = { ES256: listed.privateKey, ES384: unlisted.privateKey, HS256: Buffer.from("secret-of-a") };
+  const serve = (path, json) =>
+    breakProvider(provider, path, (response) =>
+      response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(json)),
+    );
+  const discovery = "/.well-known/openid-configuration";
+  const { body: metadata } = await call(provider.issuer + discovery);
+  serve(discovery, { ...metadata, id_token_signing_alg_values_supported: ["RS256", "ES256", "HS256"] });
+  serve("/jwks", { keys: [await exportJWK(listed.publicKey), await exportJWK(unlisted.publicKey)] });
+  await a.start();
+
+  const logOut = async ({ alg = "ES256", key = signers[alg], more = "", ...changes } = {}) => {
+    const iat = Math.floor(Date.now() / 1000);
+    const events = { "http://schemas.openid.net/event/backchannel-logout": {} };
+    const claims = {
+      iss: provider.issuer,
+      aud: "a",
+      sub: "alice",
+      iat,
+      exp: iat + 120,
+      jti: randomUUID(),
+      events,
+    };
+    const jwt = await new SignJWT({ ...claims, ...changes }).setProtectedHeader({ alg }).sign(key);
+    const headers = { "content-type": "application/x-www-form-urlencoded" };
+    return call(`${a.url}/.mauth/backchannel-logout`, {
+      method: "POST",
+      headers,
+      body: `logout_token=${jwt}${more}`,
+    });
+  };
+  const alice = new Device();
+  const standing = async () => (await alice.read(a, "x")).status;
+  await alice.login(a);
+  const bad = [
+    { alg: "ES384" },
+    { alg: "HS256", key: Buffer.from("another secret") },
+    { aud: ["a", "another"] },
+    { nonce: "n" },
+    { more: "&logout_token=x" },
+    { exp: 1 },
+    { exp: undefined },
+  ];
+  for (const change of bad)
+    t.has(
+      await logOut(change),
+      { status: 400, body: { error: "invalid_request" } },
+      Object.keys(change).join(),
+    );
+  t.match(a.log.at(-1).remedy, "oidc.logout_without_exp");
+  const mend = failWrites(a);
+  t.has(await logOut(), { status: 400, body: { error: "temporarily_unavailable" } });
+  mend();
+  t.equal(await standing(), 200);
+
+  const ends = async (change) => {
+    await alice.login(a);
+    t.has(await logOut(change), { status: 200, headers: { "cache-control": "no-store" } });
+    t.equal(await standing(), 401, Object.keys(change).join());
+  };
+  for (const change of [{ alg: "HS256" }, { aud: ["a", "another"], azp: "a" }, { more: "&x=1&x=2" }])
+    await ends(change);
+  await a.start({ oidc: { logout_without_exp: true } });
+  await ends({ exp: undefined });
 });
 
 t.test("a userinfo outage makes no login that lacks the claims which would refuse her", async (t) => {

@@ -92,7 +92,7 @@ t.test("junk from a peer's own address holds up no token, notice or logout", asy
   const { a, b } = await stillWorld(t, appsOf(PAIR), { rate_limit: { failures: 2 } });
   const post = (app, path, form) => call(`${app.url}/.mauth/${path}`, { form });
   t.same(await statuses(3, () => post(a, "notice", { notice: "junk" })), [400, 400, 429]);
-  t.equal((await post(a, "backchannel-logout", { logout_token: "junk" })).status, 429);
+  t.equal((await post(a, "backchannel-logout", { logout_token: "junk" })).status, 400);
   t.same(
     await statuses(3, () => post(b, "token", { ...ASSERTION, client_assertion: "junk" })),
     [401, 401, 429],
