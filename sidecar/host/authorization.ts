@@ -39,17 +39,22 @@ export const Authorization = z.object({
 });
 export type Authorization = z.infer<typeof Authorization>;
 
-type ReturnAddress = Pick<Authorization, "requester" | "redirect_uri" | "state">;
+const ReturnAddress = Authorization.pick({ requester: true, redirect_uri: true, state: true });
+export type ReturnAddress = z.infer<typeof ReturnAddress>;
 
-/** Sends her back to the requester, saying who answers (RFC 9207). */
-export function answerWith(
-  visit: Visit,
-  to: ReturnAddress,
-  outcome: Record<string, string | undefined>,
-): FastifyReply {
-  const { app, peers } = visit.services.config;
-  const url = withQuery(to.redirect_uri, { ...outcome, state: to.state, iss: app.url });
-  return peers.has(to.requester) ? goOnCounting(visit, url) : goOn(visit, url);
+/** A faulty authorization request, whose error waits for her to log in. */
+export const Rejection = ReturnAddress.extend({ error: z.string(), description: z.string() });
+
+type Outcome = Record<string, string | undefined>;
+
+/** Where the requester gets its answer, which says who gives it (RFC 9207). */
+export const answerUrl = ({ services }: Visit, to: ReturnAddress, outcome: Outcome): string =>
+  withQuery(to.redirect_uri, { ...outcome, state: to.state, iss: services.config.app.url });
+
+/** Sends her back to the requester. */
+export function answerWith(visit: Visit, to: ReturnAddress, outcome: Outcome): FastifyReply {
+  const url = answerUrl(visit, to, outcome);
+  return visit.services.config.peers.has(to.requester) ? goOnCounting(visit, url) : goOn(visit, url);
 }
 
 export const answerWithError = (

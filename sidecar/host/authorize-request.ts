@@ -4,7 +4,7 @@ import { type Par, pairsOf, scopeOf } from "../../compiler/model.js";
 import { causeOf } from "../log.js";
 import { MAX_DEPTH, PeerError } from "../peers/client.js";
 import type { Services } from "../services.js";
-import { type Authorization, type Mode, WalkBinding } from "./authorization.js";
+import { type Authorization, type Mode, type ReturnAddress, WalkBinding } from "./authorization.js";
 import { OAuthError, required } from "./oauth-error.js";
 
 type Query = ReadonlyMap<string, string>;
@@ -14,7 +14,7 @@ const MAX_PAR = 256 * 1024;
 /** The rest of an authorization request, once its requester and redirect URI are known to be sound. */
 export async function readAuthorization(
   services: Services,
-  to: Pick<Authorization, "requester" | "redirect_uri" | "state">,
+  to: ReturnAddress,
   query: Query,
 ): Promise<Authorization> {
   if (required(query, "response_type") !== "code")

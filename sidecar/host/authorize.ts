@@ -2,23 +2,32 @@ import type { FastifyInstance, FastifyReply } from "fastify";
 import { type Pair, pairsOf, scopeOf } from "../../compiler/model.js";
 import { Refusal } from "../gate/refusal.js";
 import { beginLogin, loggedOutHere } from "../login/attempt.js";
+import type { Login } from "../login/logins.js";
 import { distinct } from "../peers/catalogue.js";
 import { startWalk } from "../requester/walk.js";
 import type { Services } from "../services.js";
 import { loggable, refusalOf } from "../web/failure.js";
 import { queryOf, wantsPage } from "../web/request.js";
 import { currentLogin, goOn, hopsOf, type OwnerVisit, type Visit } from "../web/visit.js";
-import { type Authorization, answerWithError } from "./authorization.js";
+import { type Authorization, answerWithError, type ReturnAddress } from "./authorization.js";
 import { readAuthorization } from "./authorize-request.js";
 import { redirectUrisOf } from "./clients.js";
 import { type Consent, consents } from "./consents.js";
 import { OAuthError, singleValued } from "./oauth-error.js";
+import { oauthFailure } from "./oauth-failure.js";
 import { isOtherAccount, poseQuestion } from "./questions.js";
 import { liveGrants } from "./terms.js";
+import { turnBack } from "./turn-back.js";
 
 /** Where a requester sends her browser: the start of consent and of every edge. */
 export function authorizeRoute(app: FastifyInstance, services: Services): void {
-  app.get("/.mauth/authorize", async (request, reply) => {
+  const inOAuthTerms = oauthFailure(services);
+  const errorHandler: typeof inOAuthTerms = (error, request, reply) => {
+    // The server's own handler makes the page.
+    if (wantsPage(request)) throw error;
+    return inOAuthTerms(error, request, reply);
+  };
+  app.get("/.mauth/authorize", { errorHandler }, async (request, reply) => {
     const query = queryOf(request);
     const [requester = "", ...otherIds] = query.getAll("client_id");
     const [redirect_uri = "", ...otherUris] = query.getAll("redirect_uri");
@@ -34,23 +43,43 @@ export function authorizeRoute(app: FastifyInstance, services: Services): void {
     }
     const to = { requester, redirect_uri, state: query.get("state") || undefined };
     const visit = { services, reply, hops: hopsOf(query.get("hops")) };
+    const silent = query.get("prompt") === "none";
+    let login: Login | undefined;
     try {
-      const login = await currentLogin(services, request);
+      login = await currentLogin(services, request);
       if (login) services.throttle.user(login);
       else services.throttle.stranger(request);
-      const authorization = await readAuthorization(services, to, singleValued(query));
-      return login
-        ? await proceed({ ...visit, login }, authorization)
-        : await logInFirst(visit, authorization);
+      const read = await readOrReject(services, to, query);
+      if (read instanceof OAuthError) {
+        const { error, message: description } = read;
+        if (login || silent) return answerWithError(visit, to, error, description);
+        // Or a faulty link would bounce anyone from this origin to the client's (RFC 9700, section 4.11.2).
+        return await beginLogin(visit, { rejection: { ...to, error, description } });
+      }
+      return await (login ? proceed({ ...visit, login }, read) : logInFirst(visit, read));
     } catch (error) {
-      if (error instanceof OAuthError) return answerWithError(visit, to, error.error, error.message);
       // She is on her way somewhere else, and an outage here must not strand her.
       const outage = refusalOf(error);
       if (outage.toProblem().status !== 503) throw error;
       services.log.warn(loggable(outage), "an authorization was turned back");
-      return answerWithError(visit, to, "temporarily_unavailable");
+      return login || silent
+        ? answerWithError(visit, to, "temporarily_unavailable")
+        : turnBack(visit, to, "temporarily_unavailable", outage);
     }
   });
+}
+
+async function readOrReject(
+  services: Services,
+  to: ReturnAddress,
+  query: URLSearchParams,
+): Promise<Authorization | OAuthError> {
+  try {
+    return await readAuthorization(services, to, singleValued(query));
+  } catch (error) {
+    if (error instanceof OAuthError) return error;
+    throw error;
+  }
 }
 
 function logInFirst(visit: Visit, authorization: Authorization): FastifyReply | Promise<FastifyReply> {

@@ -2,7 +2,7 @@ import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { MINUTE } from "../clock.js";
 import { Refusal } from "../gate/refusal.js";
-import { Authorization } from "../host/authorization.js";
+import { Authorization, Rejection } from "../host/authorization.js";
 import { digest, randomId } from "../keys/ids.js";
 import { kind } from "../store/records.js";
 import { currentLogin, goOn, nextHop, type Visit } from "../web/visit.js";
@@ -13,8 +13,12 @@ import { endLogin, makeRoomForLogin } from "./end.js";
 import { createLogin, type Login, partitionOf } from "./logins.js";
 import type { Identity } from "./provider.js";
 
-/** What a login is for: the app that she came to use, or a requester's authorization. */
-const Purpose = z.union([z.object({ return_to: z.string() }), z.object({ authorization: Authorization })]);
+/** What a login is for: the app that she came to use, or a requester's authorization, sound or not. */
+const Purpose = z.union([
+  z.object({ return_to: z.string() }),
+  z.object({ authorization: Authorization }),
+  z.object({ rejection: Rejection }),
+]);
 export type Purpose = z.infer<typeof Purpose>;
 
 const Attempt = z.object({ purpose: Purpose, hops: z.number(), ends_at: z.number() });

@@ -5,6 +5,7 @@ import { answerWithError } from "../host/authorization.js";
 import { proceed } from "../host/authorize.js";
 import { OAuthError } from "../host/oauth-error.js";
 import { oauthFailure } from "../host/oauth-failure.js";
+import { turnBack } from "../host/turn-back.js";
 import { causeOf } from "../log.js";
 import { loggedOutPage } from "../pages/logged-out.js";
 import { startWalk } from "../requester/walk.js";
@@ -38,22 +39,24 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
     const { purpose, hops, finish } = await takeAttempt({ services, reply }, queryOf(request));
     const visit = { services, reply, hops };
     if ("return_to" in purpose) return arrive({ ...visit, login: await finish() }, purpose.return_to);
-    const { authorization } = purpose;
+    const to = "authorization" in purpose ? purpose.authorization : purpose.rejection;
     let login: Login;
     try {
       login = await finish();
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const silent = authorization.mode === "silent";
+      const silent = "mode" in to && to.mode === "silent";
       log[silent ? "debug" : "warn"](loggable(error), "a login for a requester failed");
       const down = error.code === "provider_unavailable";
-      return answerWithError(
-        visit,
-        authorization,
-        down ? "temporarily_unavailable" : silent ? "login_required" : "access_denied",
-      );
+      const answer = down ? "temporarily_unavailable" : silent ? "login_required" : "access_denied";
+      // An account that `oidc.allow` keeps out has been authenticated all the same.
+      return silent || error.code === "login_not_allowed"
+        ? answerWithError(visit, to, answer)
+        : turnBack(visit, to, answer, error);
     }
-    return proceed({ ...visit, login }, authorization);
+    return "error" in to
+      ? answerWithError(visit, to, to.error, to.description)
+      : proceed({ ...visit, login }, to);
   });
 
   app.get("/.mauth/me", async (request, reply) => {

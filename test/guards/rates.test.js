@@ -55,8 +55,10 @@ t.test("strangers who use up the limit hold up nobody who is logged in", async (
   const { a } = await stillWorld(t, ONE, { rate_limit: { per_address: 4, total: 4 } });
   const alice = new Device();
   await alice.login(a);
-  const ask = (device) => authorize(device, a, { scope: "none:read" }).then(({ response }) => response);
+  const ask = (device) =>
+    authorize(device, a, { scope: "none:read", prompt: "none" }).then(({ response }) => response);
   t.same(await statuses(4, () => ask(new Device())), [303, 303, 303, 429]);
+  t.equal((await ask(new Device())).body.error, "temporarily_unavailable");
   const { access_token: token, refresh_token } = await delegate(alice, a, "x:read");
   t.same(await statuses(4, () => ask(alice)), [303, 303, 303, 429], "she has a budget of her own");
   for (const attempt of [

@@ -1,0 +1,26 @@
+import type { FastifyReply } from "fastify";
+import { Refusal } from "../gate/refusal.js";
+import { turnedBackPage } from "../pages/turned-back.js";
+import { wantsPage } from "../web/request.js";
+import { sendPage } from "../web/respond.js";
+import type { Visit } from "../web/visit.js";
+import { answerUrl, answerWithError, type ReturnAddress } from "./authorization.js";
+import { requesterName } from "./clients.js";
+
+/**
+ * Ends an authorization, other than a silent one, for someone who could not be logged in. No browser is redirected
+ * before that (RFC 9700, section 4.11.2), so she gets a page whose link takes `error` to the requester.
+ */
+export function turnBack(visit: Visit, to: ReturnAddress, error: string, why: Refusal): FastifyReply {
+  const { services, reply } = visit;
+  if (wantsPage(reply.request)) {
+    const problem = why.toProblem();
+    const back = { name: requesterName(services, to.requester), url: answerUrl(visit, to, { error }) };
+    reply.code(problem.status).header("x-mauth-refusal", problem.code);
+    return sendPage(reply, turnedBackPage(services, problem, back));
+  }
+  // Curl follows a walk by its redirects alone.
+  if (services.config.peers.has(to.requester)) return answerWithError(visit, to, error);
+  // Without its cause, which the caller has logged.
+  throw new Refusal(why.code, why.particulars);
+}
