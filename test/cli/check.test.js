@@ -65,6 +65,12 @@ t.test("a failure exits 1, as a warning does with --strict", async (t) => {
   t.match(noOpa, { status: 1, stdout: /FAIL +opa: MAUTH_OPA names/ });
 });
 
+t.test("an app that is reached in clear over a network is a warning", async (t) => {
+  const offline = { offline: true };
+  await finds(t, "warning", { upstream: "http://app.invalid" }, [/upstream: .* in clear/], offline);
+  await finds(t, "warning", { upstream: "https://app.invalid" }, [], offline);
+});
+
 t.test("one failure hides no other, and each has its remedy", async (t) => {
   const [policies, shadow] = [scratch(t), scratch(t)];
   for (const folder of [policies, shadow])

@@ -6,7 +6,7 @@ import { instant } from "../terminal.js";
 import { about, type Finding } from "./finding.js";
 
 /** Settings that are valid, and open more than their author may think. */
-export function* checkExposure({ items, identity, egress, tls }: Config): Iterable<Finding> {
+export function* checkExposure({ items, identity, egress, tls, upstream }: Config): Iterable<Finding> {
   for (const [name, item] of items) {
     if (item.public || item.owner !== undefined || [...item.rights.values()].flat().length === 0) continue;
     yield about(`items.${name}`).warning(
@@ -18,6 +18,14 @@ export function* checkExposure({ items, identity, egress, tls }: Config): Iterab
     yield about("egress").warning(
       `listens on ${egress.host}, in clear, and adds users' tokens to the calls that it takes`,
       `Use 127.0.0.1:${egress.port}, or let nothing but the app reach that port.`,
+    );
+  }
+  // RFC 9700, section 4.13. Whether the network between them is private, only the operator can know.
+  const { protocol, hostname } = new URL(upstream.url);
+  if (protocol === "http:" && !isLoopback(hostname)) {
+    yield about("upstream").warning(
+      `is reached at ${hostname} in clear, with her identity and her data`,
+      "Use https, loopback or a Unix socket, or let nothing else read or write on that network.",
     );
   }
   if (tls) {
