@@ -101,6 +101,6 @@ t.test("a body past its limit, and an issuer that is no text, are refused as suc
   for (const route of ["token", "introspect", "revoke", "notice", "backchannel-logout"]) {
     const url = `${a.url}/.mauth/${route}`;
     t.match((await call(url, { form })).body.error, /^invalid_(client|request)$/, route);
-    t.match((await call(url, { form: { padding: "x".repeat(66_000) } })).text, /too_large/, route);
+    t.equal((await call(url, { form: { padding: "x".repeat(66_000) } })).code, "too_large", route);
   }
 });
