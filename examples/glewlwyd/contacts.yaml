@@ -8,6 +8,8 @@ oidc:
   scopes: [openid]
   # Glewlwyd's `sub` is a random string, and json-server's data has user names.
   user_claim: preferred_username
+  # Its logout tokens have no `exp`.
+  logout_without_exp: true
 store: ${DIR}/contacts-data
 # Short, so that you need not wait a minute to see a probe.
 session: { probe: 1s }

@@ -131,9 +131,7 @@ const rateLimit = z.strictObject({
     .prefault("3000")
     .describe("Login attempts and authorizations from one address, or by one user who is logged in."),
   total: perMinute.prefault("15000").describe("The same from all who are not logged in, together."),
-  failures: perMinute
-    .prefault("300")
-    .describe("Bad client credentials, notices and logout tokens from one address."),
+  failures: perMinute.prefault("300").describe("Bad client credentials and notices from one address."),
 });
 
 const drain = z.strictObject({

@@ -45,7 +45,7 @@ export class Throttle {
 
   /**
    * Runs `check` on a caller's proof, and counts it if that fails. A sound signature always passes, so junk cannot
-   * hold up a notice or a logout. A secret can be guessed, so past the limit `secretOf` that client is not even tried.
+   * hold up a peer's call. A secret can be guessed, so past the limit `secretOf` that client is not even tried.
    */
   async proof<T>(request: FastifyRequest, check: () => T | Promise<T>, secretOf?: string): Promise<T> {
     const budget: Budget = [`failure ${this.#networkOf(request)} ${secretOf ?? ""}`, this.limits.failures];

@@ -23,6 +23,7 @@ t.test("the least config gets every default", async (t) => {
       scopes: ["openid", "profile", "email"],
       end_session: true,
       return_after_logout: false,
+      logout_without_exp: false,
     },
     store: { kind: "folder", path: resolve("mauth-data") },
     secret: [],

@@ -268,46 +268,43 @@ t.test("an authorization is checked before she sees it", async (t) => {
   }
 });
 
-t.test(
-  "no browser is sent to a client before she is authenticated, unless it asked for silence",
-  async (t) => {
-    const { a, b, provider } = await start(t);
-    const alice = new Device();
-    t.has((await authorize(alice, a, { scope: "x:write", prompt: "none" })).callback, {
-      error: "invalid_scope",
-    });
-    t.same(alice.clicks, []);
-    const { callback } = await authorize(alice, a, { scope: "x:write" });
-    t.has(callback, { error: "invalid_scope", error_description: "this app offers no x:write", state: "s1" });
-    t.same(alice.clicks, ["password"], "a faulty request waits for her login");
+t.test("only prompt=none sends a browser to a client before she is authenticated", async (t) => {
+  const { a, b, provider } = await start(t);
+  const alice = new Device();
+  t.has((await authorize(alice, a, { scope: "x:write", prompt: "none" })).callback, {
+    error: "invalid_scope",
+  });
+  t.same(alice.clicks, []);
+  const { callback } = await authorize(alice, a, { scope: "x:write" });
+  t.has(callback, { error: "invalid_scope", error_description: "this app offers no x:write", state: "s1" });
+  t.same(alice.clicks, ["password"], "a faulty request waits for her login");
 
-    const sound = alice.visited.findLast((url) => url.includes("/.mauth/authorize")).replace("write", "read");
-    const wayBack = ({ text }) => /href="([^"]+)">Back to/.exec(text)[1].replaceAll("&amp;", "&");
-    /** She gives up at the provider, which sends her back with an error. */
-    const giveUp = async (device, url, headers) => {
-      const state = new URL((await device.call(url, { headers })).location).searchParams.get("state");
-      const query = new URLSearchParams({ error: "access_denied", state, iss: provider.issuer });
-      return device.call(`${new URL(url).origin}/.mauth/callback?${query}`, { headers });
-    };
-    const page = await giveUp(new Device(), sound, PAGE);
-    t.same([page.status, page.location], [400, undefined]);
-    t.equal(wayBack(page), `${redirect_uri}?error=access_denied&state=s1&iss=${encodeURIComponent(a.url)}`);
-    t.has(await giveUp(new Device(), sound), { status: 400, code: "login_failed" });
+  const sound = alice.visited.findLast((url) => url.includes("/.mauth/authorize")).replace("write", "read");
+  const wayBack = ({ text }) => /href="([^"]+)">Back to/.exec(text)[1].replaceAll("&#38;", "&");
+  /** She gives up at the provider, which sends her back with an error. */
+  const giveUp = async (device, url, headers) => {
+    const state = new URL((await device.call(url, { headers })).location).searchParams.get("state");
+    const query = new URLSearchParams({ error: "access_denied", state, iss: provider.issuer });
+    return device.call(`${new URL(url).origin}/.mauth/callback?${query}`, { headers });
+  };
+  const page = await giveUp(new Device(), sound, PAGE);
+  t.same([page.status, page.location], [400, undefined]);
+  t.equal(wayBack(page), `${redirect_uri}?error=access_denied&state=s1&iss=${encodeURIComponent(a.url)}`);
+  t.has(await giveUp(new Device(), sound), { status: 400, code: "login_failed" });
 
-    const toPeer = async () => (await alice.connect(a, { stopAt: /\/authorize\?/ })).location;
-    const stopped = await giveUp(alice, await toPeer(), PAGE);
-    t.match((await alice.follow(wayBack(stopped))).url, `${a.url}/.mauth/connect/result`, "her walk goes on");
-    t.match((await giveUp(alice, await toPeer())).location, `${a.url}/.mauth/connect/callback`, "curl's too");
-    t.equal(b.seen.length, 0);
+  const toPeer = async () => (await alice.connect(a, { stopAt: /\/authorize\?/ })).location;
+  const stopped = await giveUp(alice, await toPeer(), PAGE);
+  t.match((await alice.follow(wayBack(stopped))).url, `${a.url}/.mauth/connect/result`, "her walk goes on");
+  t.match((await giveUp(alice, await toPeer())).location, `${a.url}/.mauth/connect/callback`, "curl's too");
+  t.equal(b.seen.length, 0);
 
-    const mend = failWrites(a);
-    const outage = await new Device().call(sound, { headers: PAGE });
-    t.equal(outage.status, 503);
-    t.match(wayBack(outage), `${redirect_uri}?error=temporarily_unavailable&`);
-    t.has(await call(sound), { status: 503, body: { error: "temporarily_unavailable" } });
-    mend();
-  },
-);
+  const mend = failWrites(a);
+  const outage = await new Device().call(sound, { headers: PAGE });
+  t.equal(outage.status, 503);
+  t.match(wayBack(outage), `${redirect_uri}?error=temporarily_unavailable&`);
+  t.has(await call(sound), { status: 503, body: { error: "temporarily_unavailable" } });
+  mend();
+});
 
 t.test("a client assertion has one audience, an end and one use", async (t) => {
   const { a, b } = await start(t);

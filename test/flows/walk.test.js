@@ -193,7 +193,10 @@ t.test("the PAR is fetched as XML, once, and fits only its own request", async (
   const { a, c } = await startWorld(t, apps);
   const alice = new Device();
   const start = async () => new URL((await alice.connect(a, { stopAt: /authorize/ })).location);
-  const errorAt = async (url) => new URL((await alice.call(url.href)).location).searchParams.get("error");
+  const errorAt = async (url) =>
+    new URL((await alice.follow(url.href, { stopAt: /connect\/callback/ })).location).searchParams.get(
+      "error",
+    );
 
   const first = await start();
   const par = await call(`${a.url}/.mauth/par/${first.searchParams.get("par")}`);
