@@ -78,6 +78,9 @@ const oidc = (folder: string) =>
       .describe(
         "Whether the provider sends her back after logout. Register `<app.url>/.mauth/logged-out` there first.",
       ),
+    logout_without_exp: is.flag
+      .prefault(false)
+      .describe("Whether a back-channel logout token may lack `exp`, as those of older providers do."),
   });
 
 // Not `min`, which would have editors flag the short name of a variable.
@@ -128,9 +131,7 @@ const rateLimit = z.strictObject({
     .prefault("3000")
     .describe("Login attempts and authorizations from one address, or by one user who is logged in."),
   total: perMinute.prefault("15000").describe("The same from all who are not logged in, together."),
-  failures: perMinute
-    .prefault("300")
-    .describe("Bad client credentials, notices and logout tokens from one address."),
+  failures: perMinute.prefault("300").describe("Bad client credentials and notices from one address."),
 });
 
 const drain = z.strictObject({

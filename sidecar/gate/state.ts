@@ -1,7 +1,7 @@
 import type { Need } from "../../compiler/graph/needs.js";
 import { type Consent, consents, usesRef } from "../host/consents.js";
 import { edgeRef } from "../host/edges.js";
-import type { Pass } from "../host/tokens.js";
+import { type Pass, reachOf } from "../host/tokens.js";
 import { confirmed, isLive, type Login, logins } from "../login/logins.js";
 import { remembered } from "../remembered.js";
 import type { LeaseBook } from "../requester/held.js";
@@ -73,13 +73,14 @@ export async function loadDelegated(
 ): Promise<State> {
   const { partition, requester } = pass;
   const refs = refsOf(pass);
-  const [stored, consent, edge, uses = 0, ...books] = await services.records.getAll(partition, [
+  const [stored, whole, edge, uses = 0, ...books] = await services.records.getAll(partition, [
     refs.login,
     refs.consent,
     refs.edge,
     item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
     ...bookRefs({ partition, id: pass.login }, needs),
   ]);
+  const consent = whole && reachOf(pass, whole);
   const standing = edge !== undefined && consent?.id === pass.consent;
   const login = standing && stored ? await confirmed(services, stored) : stored;
   const granted = consent?.grants.find((grant) => grant.item === item && grant.right === right);

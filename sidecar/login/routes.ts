@@ -3,13 +3,15 @@ import { DAY } from "../clock.js";
 import { Refusal } from "../gate/refusal.js";
 import { answerWithError } from "../host/authorization.js";
 import { proceed } from "../host/authorize.js";
-import { formOf, OAuthError } from "../host/oauth-error.js";
+import { OAuthError } from "../host/oauth-error.js";
+import { oauthFailure } from "../host/oauth-failure.js";
+import { turnBack } from "../host/turn-back.js";
 import { causeOf } from "../log.js";
 import { loggedOutPage } from "../pages/logged-out.js";
 import { startWalk } from "../requester/walk.js";
 import type { Services } from "../services.js";
 import { loggable } from "../web/failure.js";
-import { localPath, queryOf } from "../web/request.js";
+import { localPath, postedIn, queryOf } from "../web/request.js";
 import { plainForms, respond } from "../web/respond.js";
 import { checkCsrf, currentLogin, type OwnerVisit, requireLogin, storedLogin } from "../web/visit.js";
 import { beginLogin, takeAttempt } from "./attempt.js";
@@ -37,22 +39,24 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
     const { purpose, hops, finish } = await takeAttempt({ services, reply }, queryOf(request));
     const visit = { services, reply, hops };
     if ("return_to" in purpose) return arrive({ ...visit, login: await finish() }, purpose.return_to);
-    const { authorization } = purpose;
+    const to = "authorization" in purpose ? purpose.authorization : purpose.rejection;
     let login: Login;
     try {
       login = await finish();
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const silent = authorization.mode === "silent";
+      const silent = "mode" in to && to.mode === "silent";
       log[silent ? "debug" : "warn"](loggable(error), "a login for a requester failed");
       const down = error.code === "provider_unavailable";
-      return answerWithError(
-        visit,
-        authorization,
-        down ? "temporarily_unavailable" : silent ? "login_required" : "access_denied",
-      );
+      const answer = down ? "temporarily_unavailable" : silent ? "login_required" : "access_denied";
+      // An account that `oidc.allow` keeps out has been authenticated all the same.
+      return silent || error.code === "login_not_allowed"
+        ? answerWithError(visit, to, answer)
+        : turnBack(visit, to, answer, error);
     }
-    return proceed({ ...visit, login }, authorization);
+    return "error" in to
+      ? answerWithError(visit, to, to.error, to.description)
+      : proceed({ ...visit, login }, to);
   });
 
   app.get("/.mauth/me", async (request, reply) => {
@@ -86,10 +90,14 @@ export function loginRoutes(app: FastifyInstance, services: Services): void {
     });
   });
 
-  app.post("/.mauth/backchannel-logout", { bodyLimit: 64 * 1024 }, async (request, reply) => {
-    const token = formOf(request).get("logout_token");
-    if (!token) throw new OAuthError("invalid_request", "logout_token is missing");
-    await services.throttle.proof(request, () => backchannelLogout(services, token));
+  // Back-Channel Logout, section 2.8: a logout that failed is a 400, whatever the cause.
+  const options = { bodyLimit: 64 * 1024, errorHandler: oauthFailure(services, 400) };
+  app.post("/.mauth/backchannel-logout", options, async (request, reply) => {
+    // Other parameters are ignored, even repeated ones (section 2.5).
+    const [token, another] = new URLSearchParams(postedIn(request).text).getAll("logout_token");
+    if (!token || another !== undefined)
+      throw new OAuthError("invalid_request", "send one logout_token, in a form");
+    await backchannelLogout(services, token);
     return reply.send();
   });
 }

@@ -2,7 +2,8 @@ import { randomUUID } from "node:crypto";
 import { decodeJwt, exportJWK, generateKeyPair, SignJWT } from "jose";
 import * as oauth from "openid-client";
 import t from "tap";
-import { asClient, authorize, Device, delegate, grantAll, TOOL } from "../support/device.js";
+import { failWrites } from "../guards/support.js";
+import { asClient, authorize, Device, delegate, grantAll, PAGE, TOOL } from "../support/device.js";
 import { call } from "../support/http.js";
 import { appsOf, onBothStores, refuses, startWorld } from "../support/world.js";
 
@@ -17,6 +18,7 @@ const clients = {
 const start = (t, store) =>
   startWorld(t, appsOf({ "a/x": [], "a/v": ["b/x"], "b/x": [] }), { store, clients });
 const read = (app, token, item = "x") => call(`${app.url}/users/me/${item}`, { token });
+const details = (identifier) => JSON.stringify([{ type: "mauth_item", identifier, actions: ["read"] }]);
 
 onBothStores(t, async (t, store) => {
   t.test("a stock client discovers, authorizes, reads, refreshes, introspects and revokes", async (t) => {
@@ -132,6 +134,70 @@ t.test("a stolen delegation token, and a token for another host, open nothing", 
   );
 });
 
+t.test("a client that asks the token endpoint for less gets no more than that", async (t) => {
+  const apps = appsOf({ "a/x": [], "a/y": [], "a/declined": [], "a/unasked": [] });
+  apps.a.items.x.rights.write = ["PUT /users/:user/x"];
+  const { a } = await startWorld(t, apps);
+  const scope = "x:read x:write y:read declined:read";
+  const answer = ({ items }) => grantAll({ items: items.filter(({ item }) => item !== "declined") });
+  const { redeem } = await authorize(new Device(), a, { scope, answer });
+  const first = (await asClient(a, "token", { ...redeem, authorization_details: details("x") })).body;
+  const refresh = async (form, { refresh_token } = first) =>
+    (await asClient(a, "token", { grant_type: "refresh_token", refresh_token, ...form })).body;
+
+  const narrowed = [
+    first,
+    await refresh({ scope: "x:read" }),
+    await refresh({ authorization_details: details("x") }),
+  ];
+  for (const tokens of narrowed) {
+    const { access_token: token } = tokens;
+    const { body: standing } = await asClient(a, "introspect", { token });
+    for (const told of [tokens, standing])
+      t.same([told.scope, told.authorization_details], ["x:read", JSON.parse(details("x"))]);
+    t.equal(standing.leases.length, 1);
+    t.equal((await read(a, token)).status, 200);
+    await refuses(t, a, () => read(a, token, "y"), 403, "consent_required");
+    await refuses(
+      t,
+      a,
+      () => call(`${a.url}/users/me/x`, { method: "PUT", token }),
+      403,
+      "right_not_granted",
+    );
+    t.equal((await refresh({}, tokens)).scope, "x:read x:write y:read", "its delegation token stays whole");
+  }
+  t.equal((await refresh({ scope: "y:read", authorization_details: details("x") })).scope, "x:read y:read");
+  t.equal((await refresh({ scope })).scope, "x:read x:write y:read", "what she declined is left out");
+  for (const scope of ["declined:read", "x:read unasked:read", "openid"])
+    t.equal((await refresh({ scope })).error, "invalid_scope", scope);
+  for (const authorization_details of [details("declined"), "[{}]"])
+    t.equal((await refresh({ authorization_details })).error, "invalid_authorization_details");
+});
+
+t.test("the endpoints answer every failure in OAuth's terms, and nothing outlasts its token", async (t) => {
+  const { a, advance } = await startWorld(t, appsOf({ "a/x": [] }));
+  const { redeem } = await authorize(new Device(), a, { scope: "x:read" });
+  const { headers, body } = await asClient(a, "token", redeem);
+  t.has(headers, { "cache-control": "no-store", pragma: "no-cache" });
+
+  const mend = failWrites(a);
+  t.has(await asClient(a, "revoke", { token: body.refresh_token }), {
+    status: 503,
+    headers: { "retry-after": "2" },
+    body: { error: "temporarily_unavailable" },
+  });
+  mend();
+  t.equal((await read(a, body.access_token)).status, 200, "and the token still stands");
+  const invalid = { body: { error: "invalid_request" } };
+  t.has(await asClient(a, "token", { padding: "x".repeat(66_000) }), { status: 413, ...invalid });
+  t.has(await call(`${a.url}/.mauth/introspect`), { status: 405, headers: { allow: "POST" }, ...invalid });
+
+  advance(290_000);
+  const [lease] = (await asClient(a, "introspect", { token: body.access_token })).body.leases;
+  t.ok(lease.expires_in > 0 && lease.expires_in <= 11, "a lease ends with the token's exp");
+});
+
 t.test("a requester learns nothing of who she is at the host", async (t) => {
   const { a } = await start(t);
   const alice = new Device();
@@ -171,6 +237,7 @@ t.test("an authorization is checked before she sees it", async (t) => {
   const { a } = await start(t);
   const alice = new Device();
   const cases = [
+    [{ prompt: "none" }, "login_required"],
     [{ code_challenge: undefined }, "invalid_request"],
     [{ code_challenge_method: "plain" }, "invalid_request"],
     [{ response_type: "token" }, "unsupported_response_type"],
@@ -178,7 +245,8 @@ t.test("an authorization is checked before she sees it", async (t) => {
     [{ scope: "x:write" }, "invalid_scope"],
     [{ scope: "openid" }, "invalid_scope"],
     [{ authorization_details: "[{}]" }, "invalid_authorization_details"],
-    [{ prompt: "none" }, "login_required"],
+    [{ scope: "x:write", authorization_details: details("x") }, "invalid_scope"],
+    [{ authorization_details: details("none") }, "invalid_authorization_details"],
     [{ answer: () => ({ grants: [] }) }, "access_denied"],
     [{ answer: () => t.fail("she is not asked again") }, "access_denied"],
     [{ scope: "v:read", prompt: "none" }, "consent_required"],
@@ -198,6 +266,44 @@ t.test("an authorization is checked before she sees it", async (t) => {
     const { response } = await authorize(alice, a, { scope: "x:read", ...query });
     t.same([response.status, response.location], [400, undefined], "an unsound address gets no redirect");
   }
+});
+
+t.test("only prompt=none sends a browser to a client before she is authenticated", async (t) => {
+  const { a, b, provider } = await start(t);
+  const alice = new Device();
+  t.has((await authorize(alice, a, { scope: "x:write", prompt: "none" })).callback, {
+    error: "invalid_scope",
+  });
+  t.same(alice.clicks, []);
+  const { callback } = await authorize(alice, a, { scope: "x:write" });
+  t.has(callback, { error: "invalid_scope", error_description: "this app offers no x:write", state: "s1" });
+  t.same(alice.clicks, ["password"], "a faulty request waits for her login");
+
+  const sound = alice.visited.findLast((url) => url.includes("/.mauth/authorize")).replace("write", "read");
+  const wayBack = ({ text }) => /href="([^"]+)">Back to/.exec(text)[1].replaceAll("&#38;", "&");
+  /** She gives up at the provider, which sends her back with an error. */
+  const giveUp = async (device, url, headers) => {
+    const state = new URL((await device.call(url, { headers })).location).searchParams.get("state");
+    const query = new URLSearchParams({ error: "access_denied", state, iss: provider.issuer });
+    return device.call(`${new URL(url).origin}/.mauth/callback?${query}`, { headers });
+  };
+  const page = await giveUp(new Device(), sound, PAGE);
+  t.same([page.status, page.location], [400, undefined]);
+  t.equal(wayBack(page), `${redirect_uri}?error=access_denied&state=s1&iss=${encodeURIComponent(a.url)}`);
+  t.has(await giveUp(new Device(), sound), { status: 400, code: "login_failed" });
+
+  const toPeer = async () => (await alice.connect(a, { stopAt: /\/authorize\?/ })).location;
+  const stopped = await giveUp(alice, await toPeer(), PAGE);
+  t.match((await alice.follow(wayBack(stopped))).url, `${a.url}/.mauth/connect/result`, "her walk goes on");
+  t.match((await giveUp(alice, await toPeer())).location, `${a.url}/.mauth/connect/callback`, "curl's too");
+  t.equal(b.seen.length, 0);
+
+  const mend = failWrites(a);
+  const outage = await new Device().call(sound, { headers: PAGE });
+  t.equal(outage.status, 503);
+  t.match(wayBack(outage), `${redirect_uri}?error=temporarily_unavailable&`);
+  t.has(await call(sound), { status: 503, body: { error: "temporarily_unavailable" } });
+  mend();
 });
 
 t.test("a client assertion has one audience, an end and one use", async (t) => {

@@ -55,8 +55,10 @@ t.test("strangers who use up the limit hold up nobody who is logged in", async (
   const { a } = await stillWorld(t, ONE, { rate_limit: { per_address: 4, total: 4 } });
   const alice = new Device();
   await alice.login(a);
-  const ask = (device) => authorize(device, a, { scope: "none:read" }).then(({ response }) => response);
+  const ask = (device) =>
+    authorize(device, a, { scope: "none:read", prompt: "none" }).then(({ response }) => response);
   t.same(await statuses(4, () => ask(new Device())), [303, 303, 303, 429]);
+  t.equal((await ask(new Device())).body.error, "temporarily_unavailable");
   const { access_token: token, refresh_token } = await delegate(alice, a, "x:read");
   t.same(await statuses(4, () => ask(alice)), [303, 303, 303, 429], "she has a budget of her own");
   for (const attempt of [
@@ -78,7 +80,11 @@ t.test("a client's secret cannot be guessed at speed", async (t) => {
   t.same(await statuses(3, () => attempt("nobody", "guess")), [401, 401, 429]);
   t.equal((await attempt(TOOL.id, TOOL.secret)).status, 200, "another's failures do not count against it");
   t.same(await statuses(3, () => attempt(TOOL.id, "guess")), [401, 401, 429]);
-  t.equal((await attempt(TOOL.id, TOOL.secret)).status, 429, "a right guess looks like a wrong one");
+  t.has(
+    await attempt(TOOL.id, TOOL.secret),
+    { status: 429, body: { error: "temporarily_unavailable" }, headers: { "retry-after": "60" } },
+    "a right guess looks like a wrong one",
+  );
   t.equal((await attempt(TOOL.id, TOOL.secret, "192.0.2.2")).status, 200);
   advance(60_000);
   t.equal((await attempt(TOOL.id, TOOL.secret)).status, 200);
@@ -88,7 +94,7 @@ t.test("junk from a peer's own address holds up no token, notice or logout", asy
   const { a, b } = await stillWorld(t, appsOf(PAIR), { rate_limit: { failures: 2 } });
   const post = (app, path, form) => call(`${app.url}/.mauth/${path}`, { form });
   t.same(await statuses(3, () => post(a, "notice", { notice: "junk" })), [400, 400, 429]);
-  t.equal((await post(a, "backchannel-logout", { logout_token: "junk" })).status, 429);
+  t.equal((await post(a, "backchannel-logout", { logout_token: "junk" })).status, 400);
   t.same(
     await statuses(3, () => post(b, "token", { ...ASSERTION, client_assertion: "junk" })),
     [401, 401, 429],
