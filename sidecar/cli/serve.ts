@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
 import { loadConfig } from "../config/load.js";
 
@@ -9,6 +10,8 @@ export function serveCommand(): Command {
     .description("run the sidecar until SIGINT or SIGTERM")
     .requiredOption("-c, --config <file>", "the config file")
     .action(async ({ config }: { config: string }) => {
+      // Requests wait in batches, and V8 would conclude that such objects last, and make them all in its old space.
+      setFlagsFromString("--no-allocation-site-pretenuring");
       const stop = new AbortController();
       const stopped = new Promise<string>((resolve) => {
         // "disconnect": a parent that started us with an IPC channel has died.

@@ -8,11 +8,12 @@ import { WEBSOCKET } from "../proxy/websocket.js";
 import { describeBreak } from "../requester/breaks.js";
 import { connectLink } from "../requester/connect.js";
 import type { Services } from "../services.js";
+import { after, type Soon } from "../soon.js";
 import { isNavigation } from "../web/request.js";
 import { requestFacts } from "./facts.js";
 import { checkHandshake } from "./handshake.js";
 import type { Caller } from "./identify.js";
-import { moduleFor, type Narrowing, type Verdict } from "./modules.js";
+import { type Module, type ModuleRef, moduleFor, type Narrowing, type Verdict } from "./modules.js";
 import { refuseOverrideIn } from "./override.js";
 import { firstOf, Refusal } from "./refusal.js";
 import { siteInput } from "./site.js";
@@ -48,87 +49,138 @@ const UNGRANTED = moduleFor({ kind: "ungranted" });
 const NOTHING: readonly string[] = [];
 
 /** The fourth stage: the generated module, then the site policy, and only then is a use taken. */
-export async function decide(services: Services, given: Case, trail: Trail = {}): Promise<Permit> {
-  const { pass, grant } = given.state;
-  let permit = await weigh(services, given, trail);
+export function decide(services: Services, given: Case, trail: Trail = {}): Soon<Permit> {
+  return after(weigh(services, given, trail), (weighed) =>
+    after(takeUse(services, weighed), (permit) => {
+      trail.allowedAt = performance.now();
+      return permit;
+    }),
+  );
+}
+
+function takeUse({ records }: Services, permit: Permit): Soon<Permit> {
+  const { pass, grant } = permit.state;
   const limit = grant?.stored.max_uses;
-  if (pass && grant && limit !== undefined) {
-    // The module saw the count as it was read. Only the store can settle who gets the last use.
-    const { name } = usesRef(pass.partition, pass.requester, grant.stored);
-    const count = await services.records.store.increment(pass.partition, name, limit);
+  if (!pass || !grant || limit === undefined) return permit;
+  // The module saw the count as it was read. Only the store can settle who gets the last use.
+  const { name } = usesRef(pass.partition, pass.requester, grant.stored);
+  return records.store.increment(pass.partition, name, limit).then((count) => {
     if (count === undefined) throw new Refusal("use_limit_reached");
-    permit = { ...permit, spent: count === limit };
-  }
-  trail.allowedAt = performance.now();
-  return permit;
+    return { ...permit, spent: count === limit };
+  });
 }
 
 /** All of `decide` but taking the use. `mauth explain` stops here, and has its own way to `read` a body. */
-export async function weigh(
-  services: Services,
-  given: Case,
-  trail: Trail,
-  read = readWrite,
-): Promise<Permit> {
+export function weigh(services: Services, given: Case, trail: Trail, read = readWrite): Soon<Permit> {
   const { request, state, target } = given;
   if (state.pass) refuseOverrideIn(target.address);
   const inspects = !isReading(target.method) && mustInspect(state.grant?.stored, request);
+  const judged = inspects
+    ? judgeWrite(services, given, trail, read)
+    : judge(services, given, undefined, trail);
+  if (target.method !== WEBSOCKET) return judged;
+  return after(judged, (permit) => {
+    checkHandshake(services.config, permit);
+    return permit;
+  });
+}
+
+async function judgeWrite(
+  services: Services,
+  given: Case,
+  trail: Trail,
+  read: typeof readWrite,
+): Promise<Permit> {
   // A caller that waits to be asked for its body is asked only if nothing but that body could refuse it.
-  if (inspects && isHeld(request)) await judge(services, given, NO_WRITE, trail);
-  const body = inspects ? await read(services, request) : undefined;
+  if (isHeld(given.request)) await judge(services, given, NO_WRITE, trail);
+  const body = await read(services, given.request);
   const permit = await judge(services, given, body, trail);
   // Under chosen fields the module has refused this. Under chosen records, it may name any record.
-  if (body && "unreadable" in body)
+  if ("unreadable" in body)
     throw new Refusal("record_not_granted", { detail: `The body cannot be checked: ${body.unreadable}.` });
-  if (target.method === WEBSOCKET) checkHandshake(services.config, permit);
   return permit;
 }
 
 /** Both policies' verdict on a case. It changes nothing. The shadow policy is tried only for a `trail` to show. */
-export async function judge(
+export function judge(services: Services, given: Case, body: Write | undefined, trail?: Trail): Soon<Permit> {
+  const { destination } = given.target;
+  if (!destination) return judgeTarget(services, given, body, trail);
+  return after(judgeTarget(services, { ...given, target: destination.target }, body, trail), () => {
+    // Of a destination that has passed, only the shadow policy's refusal is still of interest.
+    const shadowThere = trail?.shadow?.reasons.length ? trail.shadow : undefined;
+    if (trail) Object.assign(trail, { site: undefined, shadow: undefined, plan: undefined });
+    return judgeTarget(services, given, body, trail, shadowThere);
+  });
+}
+
+function judgeTarget(
   services: Services,
   given: Case,
   body: Write | undefined,
-  trail?: Trail,
-): Promise<Permit> {
+  trail: Trail | undefined,
+  shadowThere?: Opinion,
+): Soon<Permit> {
   const { request, caller, target, state } = given;
-  const { place, destination } = target;
-  if (destination) await judge(services, { ...given, target: destination.target }, body, trail);
-  // Of a destination that has passed, only the shadow policy's refusal is still of interest.
-  const shadowThere = trail?.shadow?.reasons.length ? trail.shadow : undefined;
-  if (trail && destination) Object.assign(trail, { site: undefined, shadow: undefined, plan: undefined });
+  const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : target.place.module;
+  const module = services.modules.load(ref);
+  if (module instanceof Promise)
+    return module.then(() => judgeTarget(services, given, body, trail, shadowThere));
   const write = body && "paths" in body ? body : undefined;
-  const ref = state.pass ? (state.grant?.module ?? UNGRANTED) : place.module;
-  const module = await services.modules.load(ref);
   const now = services.clock();
-  if (trail) trail.at = now;
-  const verdictOn = (hidden: boolean): Verdict => {
-    const facts = requestFacts(services, given, write, now, hidden);
-    const verdict = module.decide(facts);
-    if (trail) {
-      trail.module = ref;
-      trail.hash = module.hash;
-      trail.facts = facts;
-      trail.reasons = verdict.reasons;
-      trail.body = body;
-    }
-    if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
-    return verdict;
-  };
-  const { narrowing } = verdictOn(false);
+  const hearing: Hearing = { given, ref, module, body, write, now, trail };
+  const { narrowing } = verdictOn(services, hearing, false);
   const url = urlFor(target, state.login?.user);
+  const hide =
+    services.site || services.shadow ? hiddenBySite(services, hearing, url, narrowing, shadowThere) : NOTHING;
+  const plan = narrowing || hide.length > 0 ? planFor(target, state, narrowing, hide) : undefined;
+  if (trail) trail.plan = plan;
+  return { request, caller, target, state, url, plan, write } as Permit;
+}
 
+/** One case before its module, at one instant. */
+interface Hearing {
+  readonly given: Case;
+  readonly ref: ModuleRef;
+  readonly module: Module;
+  readonly body: Write | undefined;
+  readonly write: InspectedWrite | undefined;
+  readonly now: number;
+  readonly trail: Trail | undefined;
+}
+
+/** The module's yes. Its no is thrown. */
+function verdictOn(services: Services, hearing: Hearing, hidden: boolean): Verdict {
+  const { given, ref, module, body, write, now, trail } = hearing;
+  const facts = requestFacts(services, given, write, now, hidden);
+  if (trail) trail.at = now;
+  const verdict = module.decide(facts);
+  if (trail) {
+    trail.module = ref;
+    trail.hash = module.hash;
+    trail.facts = facts;
+    trail.reasons = verdict.reasons;
+    trail.body = body;
+  }
+  if (verdict.allow !== true) throw refusalFor(services, given, verdict, body);
+  return verdict;
+}
+
+/** The fields that the site policy hides. Its no is thrown. */
+function hiddenBySite(
+  services: Services,
+  hearing: Hearing,
+  url: string,
+  narrowing: Narrowing | undefined,
+  shadowThere: Opinion | undefined,
+): readonly string[] {
+  const { given, module, write, now, trail } = hearing;
+  const { request, target, state } = given;
   const opinionOf = (policy: SitePolicy | undefined): Opinion | undefined => {
     if (policy?.hash === undefined) return undefined;
-    const {
-      deny,
-      hide: named,
-      error,
-    } = policy.evaluate(siteInput(services, request, target, state, url, now));
-    // Only an item has fields to hide.
-    const hide = place.item === undefined ? [] : named;
+    const { deny, hide, error } = policy.evaluate(siteInput(services, request, target, state, url, now));
     const reasons = deny.length > 0 ? ["policy_denied"] : NOTHING;
-    return { hash: policy.hash, deny, hide, error, reasons };
+    // Only an item has fields to hide.
+    return { hash: policy.hash, deny, hide: target.place.item === undefined ? [] : hide, error, reasons };
   };
   const hides = (opinion: Opinion | undefined): boolean =>
     opinion !== undefined && opinion.deny.length === 0 && opinion.hide.length > 0 && !narrowing;
@@ -145,11 +197,8 @@ export async function judge(
   if (site?.error !== undefined) throw new Refusal("policy_denied", {}, { cause: site.error });
   if (site && site.deny.length > 0)
     throw new Refusal("policy_denied", { detail: site.deny.join(" "), messages: site.deny });
-  if (hides(site)) verdictOn(true);
-  const hide = site?.hide ?? NOTHING;
-  const plan = narrowing || hide.length > 0 ? planFor(target, state, narrowing, hide) : undefined;
-  if (trail) trail.plan = plan;
-  return { request, caller, target, state, url, plan, write } as Permit;
+  if (hides(site)) verdictOn(services, hearing, true);
+  return site?.hide ?? NOTHING;
 }
 
 function planFor(

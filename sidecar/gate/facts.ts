@@ -8,16 +8,11 @@ import { foldedQueryOf, foldName, queryOf } from "../routes/address.js";
 import type { Services } from "../services.js";
 import type { PreparedGrant } from "./grants.js";
 import { member, members, quoted } from "./json-text.js";
-import type { State } from "./state.js";
+import type { State, Wanted } from "./state.js";
 import type { Target } from "./target.js";
 
 /** The `input` of a generated module, as JSON. These are facts: what follows from them is the module's to say. */
 export type Facts = string;
-
-interface Wanted {
-  readonly item: string | undefined;
-  readonly right: string | undefined;
-}
 
 const tokenFacts = remembered((pass: Pass) => members({ token: { consent: pass.consent } }));
 

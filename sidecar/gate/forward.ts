@@ -6,6 +6,7 @@ import { causeOf } from "../log.js";
 import { touch } from "../login/logins.js";
 import type { Exchange } from "../proxy/exchange.js";
 import type { Services } from "../services.js";
+import { after, type Soon } from "../soon.js";
 import type { Permit } from "./decide.js";
 import { Outgoings } from "./outgoing.js";
 import { Refusal } from "./refusal.js";
@@ -15,18 +16,13 @@ import type { Watch } from "./watch.js";
 export function forwarder(
   services: Services,
   watch: Watch,
-): (permit: Permit, reply: FastifyReply) => Promise<Exchange> {
+): (permit: Permit, reply: FastifyReply) => Soon<Exchange> {
   const { contexts, upstream } = services;
   const outgoings = new Outgoings(services);
-  return async (permit, { raw: response, request: { id } }) => {
-    const {
-      caller,
-      target: { place },
-      state: { login, pass },
-    } = permit;
-    // Only her own browser keeps a login from going idle.
-    if (login && caller.kind === "owner") await touch(services, login);
-    const identity = await outgoings.identity(permit);
+
+  function send(permit: Permit, identity: readonly string[], { raw: response, request }: FastifyReply) {
+    const { place } = permit.target;
+    const { login, pass } = permit.state;
     if (response.destroyed)
       throw new Refusal("bad_request", { detail: "The caller left before the request was forwarded." });
     const context = contexts.open(login, place.egress);
@@ -34,12 +30,20 @@ export function forwarder(
     const watched = watch.add(response, permit);
     response.on("close", () => {
       exchange?.abort();
-      contexts.close(context);
+      if (place.egress.length > 0) contexts.close(context);
       watch.remove(watched);
       if (permit.spent && pass && place.item) void announceSpent(services, pass, place.item);
     });
-    exchange = upstream.send(outgoings.build(permit, identity, context, id));
+    exchange = upstream.send(outgoings.build(permit, identity, context, request.id));
     return exchange.answered;
+  }
+
+  return (permit, reply) => {
+    const { login } = permit.state;
+    // Only her own browser keeps a login from going idle.
+    const touched = login && permit.caller.kind === "owner" ? touch(services, login) : undefined;
+    const identity = touched ? touched.then(() => outgoings.identity(permit)) : outgoings.identity(permit);
+    return after(identity, (headers) => send(permit, headers, reply));
   };
 }
 

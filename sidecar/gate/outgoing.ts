@@ -9,6 +9,7 @@ import { bodyOf, hasBody } from "../proxy/body.js";
 import type { Outgoing } from "../proxy/exchange.js";
 import { foldHeaderName, headerText, passOn, withoutMauthCookies } from "../proxy/headers.js";
 import { WEBSOCKET } from "../proxy/websocket.js";
+import { remembered } from "../remembered.js";
 import type { Services } from "../services.js";
 import type { Permit } from "./decide.js";
 import { destinationFor } from "./destination.js";
@@ -30,39 +31,46 @@ const HARMLESS =
 /** They would have the app send part of a body, none, or one that cannot be read. */
 const AROUND_THE_BODY = /^(range|if-.*|accept-encoding)$/;
 
-const reservedNames = new WeakMap<Config, ReadonlySet<string>>();
-
-/** Whether a header is the sidecar's alone to send, in whatever spelling it came. */
-export function isReserved(config: Config, name: string): boolean {
-  let names = reservedNames.get(config);
-  if (!names) {
-    const { identity, upstream } = config;
-    names = new Set(
+const reservedIn = remembered(
+  ({ identity, upstream }: Config) =>
+    new Set(
       [identity.user, ...Object.values(identity.claims), ...Object.keys(upstream.headers)].map(
         foldHeaderName,
       ),
-    );
-    reservedNames.set(config, names);
-  }
+    ),
+);
+
+/** Whether a header is the sidecar's alone to send, in whatever spelling it came. */
+export function isReserved(config: Config, name: string): boolean {
   const folded = foldHeaderName(name);
-  return names.has(folded) || BELIEVED.test(folded);
+  return reservedIn(config).has(folded) || BELIEVED.test(folded);
 }
 
 const ASSERTION_LIFETIME = 2 * MINUTE;
 
+/** The identity headers of one login, for one place and one requester. */
+interface Vouched {
+  readonly place: Permit["target"]["place"];
+  readonly requester: string | undefined;
+  /** Of the keys. */
+  readonly revision: string;
+  readonly until: number;
+  readonly headers: readonly string[];
+}
+
 /** Makes the request that the app gets. */
 export class Outgoings {
   // Signing costs more than all the rest of a request, so one assertion serves for half of its life.
-  readonly #identities = new LRUCache<string, { headers: readonly string[]; until: number }>({ max: 20_000 });
+  readonly #vouched = new LRUCache<string, Vouched[]>({ max: 20_000 });
   readonly #fixed: readonly string[];
-  readonly #origin: URL;
 
   constructor(private readonly services: Services) {
     const { app, upstream } = services.config;
-    this.#origin = new URL(app.url);
-    // The Host that the app sees is the configured one: a caller's could pick another site on the same server.
+    const { host, protocol } = new URL(app.url);
     this.#fixed = [
-      ...(upstream.preserve_host ? ["host", this.#origin.host] : []),
+      ...["X-Forwarded-Host", host, "X-Forwarded-Proto", protocol.slice(0, -1)],
+      // The Host that the app sees is the configured one: a caller's could pick another site on the same server.
+      ...(upstream.preserve_host ? ["host", host] : []),
       ...Object.entries(upstream.headers).flat(),
     ];
   }
@@ -73,20 +81,24 @@ export class Outgoings {
     state: { login, pass },
   }: Permit): readonly string[] | Promise<readonly string[]> {
     if (!login) return [];
-    const key = `${login.id} ${pass?.requester} ${place.item} ${place.right} ${this.services.keys.revision}`;
-    const known = this.#identities.get(key);
-    if (known && this.services.clock() < known.until) return known.headers;
-    return this.#vouch(key, login, pass?.requester, place);
+    const { keys, clock } = this.services;
+    const requester = pass?.requester;
+    const known = this.#vouched
+      .get(login.id)
+      ?.find((one) => one.place === place && one.requester === requester);
+    if (known?.revision === keys.revision && clock() < known.until) return known.headers;
+    return this.#vouch(login, requester, place);
   }
 
   async #vouch(
-    key: string,
     login: Login,
     requester: string | undefined,
-    { item, right }: Permit["target"]["place"],
+    place: Vouched["place"],
   ): Promise<readonly string[]> {
+    const { item, right } = place;
     const { config, keys, clock } = this.services;
     const { app, identity } = config;
+    const { revision } = keys;
     const until = clock() + ASSERTION_LIFETIME / 2;
     const claims = {
       iss: app.url,
@@ -116,7 +128,10 @@ export class Outgoings {
       if (texts.length > 0)
         headers.push(header, texts.map((text) => (isList ? text.replaceAll(",", "%2C") : text)).join(","));
     }
-    this.#identities.set(key, { headers, until });
+    const others = (this.#vouched.get(login.id) ?? []).filter(
+      (one) => clock() < one.until && (one.place !== place || one.requester !== requester),
+    );
+    this.#vouched.set(login.id, [...others, { place, requester, revision, until, headers }]);
     return headers;
   }
 
@@ -126,47 +141,43 @@ export class Outgoings {
     const delegated = caller.kind === "requester";
     const reading = isReading(target.method);
     const trusted = proxies.sent(request);
-    const baggage = [baggageFor(context)];
+    let baggage = target.place.egress.length > 0 ? baggageFor(context) : undefined;
 
     const headers = passOn(request, (name, value) => {
+      if (name === "authorization" && delegated) return undefined;
       if (name === "x-request-id" || isReserved(config, name)) return undefined;
       if (name === "destination" && target.destination) return undefined;
       if (plan && (delegated ? !HARMLESS.test(name) : AROUND_THE_BODY.test(name))) return undefined;
       if (FORWARDING.test(name))
         return trusted && !/^x-forwarded-(for|host|proto)$/.test(name) ? value : undefined;
       if (name === "cookie") return delegated ? undefined : withoutMauthCookies(value);
-      if (name === "authorization") return delegated || isMauthToken(value) ? undefined : value;
+      if (name === "authorization") return isMauthToken(value) ? undefined : value;
       if (name.startsWith("content-") && (write || (plan && reading))) return undefined;
       if (name !== "baggage") return value;
-      baggage.push(withoutContext(value) ?? "");
+      baggage = [baggage, withoutContext(value)].filter(Boolean).join(",");
       return undefined;
     });
     if (target.destination)
       headers.push("Destination", destinationFor(target.destination, permit.state.login?.user));
     if (write?.contentType) headers.push("Content-Type", write.contentType);
     if (plan) headers.push("Accept-Encoding", "identity");
-    if (target.place.egress.length === 0) baggage.shift();
-    if (baggage.some(Boolean)) headers.push("baggage", baggage.filter(Boolean).join(","));
-    const { host, protocol } = this.#origin;
+    if (baggage) headers.push("baggage", baggage);
     headers.push(
       "X-Forwarded-For",
       proxies.clientOf(request),
-      "X-Forwarded-Host",
-      host,
-      "X-Forwarded-Proto",
-      protocol.slice(0, -1),
       "X-Request-Id",
       id,
+      "X-Mauth-Context",
+      context,
     );
-    // Identity comes last, after `Connection` has had its say.
-    headers.push(...this.#fixed, "X-Mauth-Context", context, ...identity);
     // A narrowed HEAD runs as GET, since the app's own length would tell of hidden data.
     const upgrade = target.method === WEBSOCKET ? "websocket" : undefined;
     const method = upgrade || (plan && reading) ? "GET" : target.method;
     return {
       method,
       path: permit.url,
-      headers,
+      // Identity comes last, after `Connection` has had its say.
+      headers: headers.concat(this.#fixed, identity),
       body: this.#body(permit),
       // Whether a streamed answer may stand still depends on its type, so `pipeTo` keeps that time.
       bodyTimeout: plan ? undefined : 0,

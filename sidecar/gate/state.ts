@@ -1,12 +1,13 @@
 import type { Need } from "../../compiler/graph/needs.js";
 import { type Consent, consents, usesRef } from "../host/consents.js";
-import { edgeRef } from "../host/edges.js";
+import { type Edge, edgeRef } from "../host/edges.js";
 import { type Pass, reachOf } from "../host/tokens.js";
 import { confirmed, isLive, type Login, logins } from "../login/logins.js";
-import { remembered } from "../remembered.js";
 import type { LeaseBook } from "../requester/held.js";
 import { bookRefs, type Leased, NOTHING_NEEDED, type OnBehalf } from "../requester/leases.js";
 import type { Services } from "../services.js";
+import { after } from "../soon.js";
+import type { Ref } from "../store/records.js";
 import { StoreUnavailable } from "../store/store.js";
 import { idsOf, type PreparedGrant, prepare } from "./grants.js";
 import type { Caller } from "./identify.js";
@@ -57,41 +58,61 @@ async function loadPublic(services: Services, caller: Caller, needs: readonly Ne
   return { login: login && isLive(services, login) ? login : undefined, ...leased };
 }
 
-const refsOf = remembered(({ partition, login, requester, edge }: Pass) => ({
-  login: logins.at(partition, login),
-  consent: consents.at(partition, requester),
-  edge: edgeRef(partition, { id: edge }),
-}));
+/** An (item, right), where a request is for one. */
+export interface Wanted {
+  readonly item: string | undefined;
+  readonly right: string | undefined;
+}
 
-/** The state behind a requester's token, for one (item, right). */
-export async function loadDelegated(
+type Found = readonly [Login?, Consent?, Edge?, number?, ...(LeaseBook | undefined)[]];
+
+/** What a token's request reads, in the order of `Found`. A token mostly asks for one thing many times. */
+const lastRefs = new WeakMap<Pass, { wanted: Wanted; refs: readonly (Ref<unknown> | undefined)[] }>();
+
+function refsOf(pass: Pass, wanted: Wanted, needs: readonly Need[]): readonly (Ref<unknown> | undefined)[] {
+  const last = lastRefs.get(pass);
+  if (last?.wanted === wanted) return last.refs;
+  const { partition, requester } = pass;
+  const { item, right } = wanted;
+  const refs = [
+    logins.at(partition, pass.login),
+    consents.at(partition, requester),
+    edgeRef(partition, { id: pass.edge }),
+    item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
+    ...bookRefs({ partition, id: pass.login }, needs),
+  ];
+  lastRefs.set(pass, { wanted, refs });
+  return refs;
+}
+
+/** The state behind a requester's token, for one (item, right). `needs` are always the same for one `wanted`. */
+export function loadDelegated(
   services: Services,
   pass: Pass,
-  { item, right }: { readonly item: string | undefined; readonly right: string | undefined },
+  wanted: Wanted,
   needs: readonly Need[],
   onBehalf?: OnBehalf,
 ): Promise<State> {
-  const { partition, requester } = pass;
-  const refs = refsOf(pass);
-  const [stored, whole, edge, uses = 0, ...books] = await services.records.getAll(partition, [
-    refs.login,
-    refs.consent,
-    refs.edge,
-    item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
-    ...bookRefs({ partition, id: pass.login }, needs),
-  ]);
-  const consent = whole && reachOf(pass, whole);
-  const standing = edge !== undefined && consent?.id === pass.consent;
-  const login = standing && stored ? await confirmed(services, stored) : stored;
-  const granted = consent?.grants.find((grant) => grant.item === item && grant.right === right);
-  // A request that is refused anyway troubles no peer.
-  const { leases, breaks } =
-    needs.length > 0 && standing && granted && login && isLive(services, login)
-      ? await services.leases.settle(services, login, needs, books as (LeaseBook | undefined)[], onBehalf)
-      : NOTHING_NEEDED;
-  // After the leases, which may have brought news of the item's sources.
-  const grant = consent && granted && prepare(services, consent, granted);
-  const ids =
-    granted?.records?.list === undefined ? undefined : await idsOf(services, partition, granted.records.list);
-  return { login, leases, breaks, pass, consent, edgeOpen: edge !== undefined, grant, ids, uses };
+  const reading = services.records.getAll(pass.partition, refsOf(pass, wanted, needs)) as Promise<unknown>;
+  return (reading as Promise<Found>).then((found) => {
+    const { 0: stored, 1: whole, 2: edge, 3: uses = 0 } = found;
+    const consent = whole && reachOf(pass, whole);
+    const standing = edge !== undefined && consent?.id === pass.consent;
+    const granted = consent?.grants.find(({ item, right }) => item === wanted.item && right === wanted.right);
+    const list = granted?.records?.list;
+    return after(standing && stored ? confirmed(services, stored) : stored, (login) => {
+      // A request that is refused anyway troubles no peer.
+      const leased =
+        needs.length > 0 && standing && granted && login && isLive(services, login)
+          ? services.leases.settle(services, login, needs, found.slice(4) as LeaseBook[], onBehalf)
+          : NOTHING_NEEDED;
+      return after(leased, ({ leases, breaks }) => {
+        // After the leases, which may have brought news of the item's sources.
+        const grant = consent && granted && prepare(services, consent, granted);
+        const state = { login, leases, breaks, pass, consent, edgeOpen: edge !== undefined, grant, uses };
+        if (list === undefined) return state;
+        return after(idsOf(services, pass.partition, list), (ids) => ({ ...state, ids }));
+      });
+    });
+  });
 }

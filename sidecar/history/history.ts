@@ -37,7 +37,7 @@ const erasureOf = (user: string): ReturnType<typeof erasures.at> =>
 
 interface Waiting {
   readonly since: number;
-  readonly entries: Map<string, Entry>;
+  readonly entries: Entry[];
 }
 
 /** Who read or was refused what, and when. It is written off the request's path, at a bounded rate. */
@@ -56,17 +56,25 @@ export class History {
   note(user: string, event: Event): void {
     let waiting = this.#waiting.get(user);
     if (!waiting) {
-      waiting = { since: this.clock(), entries: new Map() };
+      waiting = { since: this.clock(), entries: [] };
       this.#waiting.set(user, waiting);
     }
     const { entries } = waiting;
-    const record = entries.size < MOST_DETAILED ? event.record?.slice(0, 256) : undefined;
-    const key = `${event.event} ${event.requester} ${event.item} ${event.right} ${event.code} ${record}`;
-    const entry = entries.get(key);
+    const record = entries.length < MOST_DETAILED ? event.record?.slice(0, 256) : undefined;
+    // They are few: past the detailed ones, only as many as the config has requesters, rights and refusals.
+    const entry = entries.find(
+      (other) =>
+        other.record === record &&
+        other.item === event.item &&
+        other.right === event.right &&
+        other.requester === event.requester &&
+        other.event === event.event &&
+        other.code === event.code,
+    );
     if (entry) {
       entry.at = this.clock();
       entry.count++;
-    } else entries.set(key, { ...event, record, at: this.clock(), count: 1 });
+    } else entries.push({ ...event, record, at: this.clock(), count: 1 });
   }
 
   /** Her history, newest first, with all that this process has noted. */
@@ -105,7 +113,7 @@ export class History {
     this.#waiting.delete(user);
     const erasure = await this.records.get(erasureOf(user));
     if (erasure && erasure.at >= waiting.since) return;
-    const texts = [...waiting.entries.values()].map((entry) => JSON.stringify({ v: FORMAT, ...entry }));
+    const texts = waiting.entries.map((entry) => JSON.stringify({ v: FORMAT, ...entry }));
     await this.records.store.append(partitionOf(user), texts, HISTORY_BOUNDS);
   }
 }

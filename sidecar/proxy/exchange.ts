@@ -61,6 +61,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
    * so is one that stands still for `patience` milliseconds, unless it is an event stream.
    */
   pipeTo(response: ServerResponse, patience?: number): void {
+    // Its "close" has passed, and would never stop the timer below.
+    if (response.destroyed) {
+      this.abort();
+      return;
+    }
     if (this.#socket) {
       tunnel(response, this.#socket);
       return;

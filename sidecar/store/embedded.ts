@@ -64,16 +64,17 @@ class EmbeddedStore implements Store {
     void this.sweep();
   }
 
-  async read(partition: string, names: readonly string[]) {
-    const values = this.valuesOf(partition);
-    const keys = names.map((name) => values + keyPart(name));
+  read(partition: string, names: readonly string[]) {
     // The reads of one turn share a snapshot, which is taken after the last of them began.
     this.nextSnapshot ??= endOfTurn().then(() => {
       this.nextSnapshot = undefined;
       this.look(() => {});
     });
-    await this.nextSnapshot;
-    return this.look(() => keys.map((key) => live(this.db.get(key))), "shared");
+    return this.nextSnapshot.then(() => {
+      const values = this.valuesOf(partition);
+      const keys = names.map((name) => values + keyPart(name));
+      return this.look(() => keys.map((key) => live(this.db.get(key))), "shared");
+    });
   }
 
   async list(partition: string, prefix: string) {

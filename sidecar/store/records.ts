@@ -68,15 +68,18 @@ export class Records {
   }
 
   /** Several records of one partition, in one round trip. A missing ref gives `undefined`. */
-  async getAll<const Refs extends readonly (Ref<unknown> | undefined)[]>(
+  getAll<const Refs extends readonly (Ref<unknown> | undefined)[]>(
     partition: string,
     refs: Refs,
   ): Promise<Found<Refs>> {
-    const names: string[] = [];
-    for (const ref of refs) if (ref) names.push(ref.name);
-    const texts = await this.store.read(partition, names);
-    let next = 0;
-    return refs.map((ref) => ref && this.#decode(ref, texts[next++])) as Found<Refs>;
+    const names = refs.includes(undefined)
+      ? refs.flatMap((ref) => ref?.name ?? [])
+      : refs.map((ref) => ref?.name);
+    return this.store.read(partition, names as string[]).then((texts) => {
+      const now = this.clock();
+      let next = 0;
+      return refs.map((ref) => ref && this.#decode(ref, texts[next++], now)) as Found<Refs>;
+    });
   }
 
   /** A partition's records of one kind. */
@@ -152,7 +155,7 @@ export class Records {
     };
   }
 
-  #decode<T>(ref: Ref<T>, text: string | undefined): T | undefined {
+  #decode<T>(ref: Ref<T>, text: string | undefined, now = this.clock()): T | undefined {
     if (text === undefined) return undefined;
     if (!ref.schema) return Number(text) as T;
     const key = ref.key ?? ref.partition + ref.name;
@@ -162,7 +165,7 @@ export class Records {
       this.#parsed.set(key, parsed);
     }
     const end = endOf(parsed.value as object);
-    return end !== undefined && end <= this.clock() ? undefined : (parsed.value as T);
+    return end !== undefined && end <= now ? undefined : (parsed.value as T);
   }
 }
 

@@ -161,6 +161,9 @@ t.test("a session token wins over a cookie, and any other Authorization is the a
     401,
     "invalid_token",
   );
+  // The gate has just checked the true token, which ends alike.
+  const altered = token.replace(/\.e(?=[^.]*\.[^.]*$)/, ".f");
+  await refuses(t, a, () => alice.call(`${a.url}/users/me/diary`, { token: altered }), 401, "invalid_token");
   await refuses(
     t,
     a,

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import t from "tap";
+import { member, members, quoted } from "#sidecar/gate/json-text";
 import { Refusal } from "#sidecar/gate/refusal";
 import { authenticate } from "#sidecar/host/clients";
 import { OAuthError } from "#sidecar/host/oauth-error";
@@ -105,4 +106,17 @@ promise(
     );
     return answers.join() === "tool,tool,invalid_client,invalid_client";
   },
+);
+
+promise(
+  "the module's input and the log line are written as JSON.stringify would write them",
+  fc.oneof(
+    text,
+    fc.string({ unit: fc.nat(0xffff).map(String.fromCharCode) }),
+    madeOf("a", '"', "\\", "\n", "\x7f"),
+  ),
+  fc.option(fc.jsonValue(), { nil: undefined }),
+  async (a, b) =>
+    `{"a":${quoted(a)}${member("b", b)}${member("c", a)}${members({ d: b })}}` ===
+    JSON.stringify({ a, b, c: a, d: b }),
 );

@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { Writable } from "node:stream";
 import t from "tap";
 import { LogWriter } from "#sidecar/log";
+import { Metrics } from "#sidecar/metrics";
 import { Device } from "../support/device.js";
 import { call, until } from "../support/http.js";
 import { freePort, needs } from "../support/tools.js";
@@ -86,6 +87,24 @@ t.test("Each decision is one line, with no credential and no released data", asy
   await bank.start({ log: { level: "warn" } });
   await alice.read(bank, "payments");
   t.equal(decisionsOf(bank).length, ids.length, "`log.level: warn` leaves decisions out");
+});
+
+t.test("A duration counts in its own bucket and in each longer one", async (t) => {
+  const { decisionSeconds, registry } = new Metrics();
+  for (const ms of [0.0625, 1, 250, 4000]) decisionSeconds.note(ms);
+  const lines = (await registry.metrics()).split("\n");
+  const wanted = [
+    "# TYPE mauth_decision_seconds histogram",
+    ...Object.entries({ 0.0001: 1, 0.0005: 1, 0.001: 2, 0.1: 2, 0.5: 3, 2.5: 3, "+Inf": 4 }).map(
+      ([bound, count]) => `mauth_decision_seconds_bucket{le="${bound}"} ${count}`,
+    ),
+    "mauth_decision_seconds_sum 4.2510625",
+    "mauth_decision_seconds_count 4",
+  ];
+  t.same(
+    wanted.filter((line) => !lines.includes(line)),
+    [],
+  );
 });
 
 t.test("Lease renewals and notices are counted at the sidecar that saw them", async (t) => {

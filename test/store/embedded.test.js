@@ -1,5 +1,6 @@
 import { spawn, spawnSync } from "node:child_process";
 import { statSync } from "node:fs";
+import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -33,9 +34,12 @@ await t.test("a folder that cannot be made is named", async (t) => {
 await t.test("a read sees another process's commit within the same turn of the event loop", async (t) => {
   const location = folder(t);
   const store = await open(t, location);
-  const before = store.read("alice", ["a"]);
+  // Past this turn's timers, so that lmdb's own does not drop the snapshot that the list opens.
+  await stat(location.path);
+  const [listed, early] = [store.list("alice", ""), store.read("alice", ["a"])];
   spawnSync(process.execPath, [writer, location.path, "once"]);
-  t.strictSame(await Promise.all([before, store.read("alice", ["a"])]), [[undefined], ["from outside"]]);
+  const [before, , late] = await Promise.all([listed, early, store.read("alice", ["a"])]);
+  t.strictSame([before.size, late], [0, ["from outside"]]);
 });
 
 await t.test(
