@@ -1,14 +1,21 @@
-/** `make`, run once for each object. Its result lives as long as that object does, which must never change. */
-export function remembered<Key extends object, Value extends object | string>(
-  make: (key: Key) => Value,
-): (key: Key) => Value {
-  const made = new WeakMap<Key, Value>();
-  return (key) => {
-    let value = made.get(key);
-    if (value === undefined) {
-      value = make(key);
-      made.set(key, value);
-    }
+/**
+ * `make`, run again for a key only when a further argument is not the very one that it was last time. A result lives
+ * as long as its key does. `make` must read nothing else that changes, and no argument may ever be changed.
+ */
+export function remembered<Key extends object, Rest extends readonly unknown[], Value>(
+  make: (key: Key, ...rest: Rest) => Value,
+): (key: Key, ...rest: Rest) => Value {
+  const made = new WeakMap<Key, { readonly rest: Rest; readonly value: Value }>();
+  return (key, ...rest) => {
+    const last = made.get(key);
+    if (last && same(last.rest, rest)) return last.value;
+    const value = make(key, ...rest);
+    made.set(key, { rest, value });
     return value;
   };
+}
+
+function same(a: readonly unknown[], b: readonly unknown[]): boolean {
+  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
+  return a.length === b.length;
 }

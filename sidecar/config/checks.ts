@@ -1,9 +1,9 @@
 import { hostOf } from "../../compiler/model.js";
+import { foldHeaderName } from "../proxy/headers.js";
 import type { Address } from "../store/store.js";
 import type { Config } from "./config.js";
 import { keyOf, type Path, type Problem } from "./error.js";
 import { checkItems } from "./items.js";
-import { foldHeader } from "./values.js";
 
 /** The top-level keys that passed the schema. One that failed is absent; one left out is there as undefined. */
 type Passed = Partial<Config>;
@@ -81,8 +81,8 @@ function* checkHeaders({ identity, upstream }: Passed): Iterable<Problem> {
   ];
   const taken = new Map<string, Path>();
   for (const [name, path] of uses) {
-    const other = taken.get(foldHeader(name));
+    const other = taken.get(foldHeaderName(name));
     if (other) yield { path, message: `is the same header as ${keyOf(other)}. Give each its own.` };
-    else taken.set(foldHeader(name), path);
+    else taken.set(foldHeaderName(name), path);
   }
 }

@@ -4,6 +4,7 @@ import { isIP } from "node:net";
 import { resolve } from "node:path";
 import { z } from "zod";
 import { NAME } from "../../compiler/model.js";
+import { foldHeaderName } from "../proxy/headers.js";
 import { parseRoute, RouteError } from "../routes/route.js";
 import type { Address } from "../store/store.js";
 import { readTextFile, TextFileError } from "./text.js";
@@ -125,16 +126,13 @@ export const issuerUrl = checked((value) =>
 /** A URL that a browser is sent to, as written. */
 export const pageUrl = checked((value) => urlProblem(value, { path: true, query: true }));
 
-/** A header's name as an app may read it: in any case, and with `_` or `.` for `-`. */
-export const foldHeader = (header: string) => header.toLowerCase().replace(/[_.]/g, "-");
-
 const RESERVED_HEADER =
   /^(?:connection|keep-alive|proxy-(?:authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade|host|content-length|expect|x-request-id|x-mauth-.*)$/;
 
 /** A header that the operator may give a meaning. */
 export const headerName = checked((value) => {
   if (!/^[\w!#$%&'*+.^`|~-]+$/.test(value)) return 'is not a header name. Use letters, digits and "-".';
-  if (!RESERVED_HEADER.test(foldHeader(value))) return undefined;
+  if (!RESERVED_HEADER.test(foldHeaderName(value))) return undefined;
   return "is a header that belongs to the connection or to Mauth. Choose another.";
 });
 

@@ -1,6 +1,5 @@
 import type { FastifyRequest } from "fastify";
 import type { Pass } from "../host/tokens.js";
-import type { Login } from "../login/logins.js";
 import { remembered } from "../remembered.js";
 import type { Services } from "../services.js";
 import { loggable } from "../web/failure.js";
@@ -24,14 +23,25 @@ const NONE: readonly string[] = [];
 /** Enough of an id to tell her logins, edges and consents apart, and too little to name one in a call. */
 const short = (id: string | undefined): string | undefined => id?.slice(0, 8);
 
-const passMembers = remembered(({ requester, login, edge, consent }: Pass) =>
-  members({ requester, login: short(login), edge: short(edge), consent: short(consent) }),
+/** The part of a line that stays the same from one of a caller's requests to the next. */
+const subjectOf = remembered(
+  (
+    _caller: object,
+    app: string,
+    user: string | undefined,
+    pass: Pass | undefined,
+    login: string | undefined,
+    place: Target["place"] | undefined,
+    module: string | undefined,
+    site: string | undefined,
+  ) =>
+    members({
+      ...{ app, msg: "decision", user: user ?? null, requester: pass?.requester ?? null },
+      ...{ item: place?.item ?? null, right: place?.right ?? null },
+      ...{ login: short(pass?.login ?? login), edge: short(pass?.edge), consent: short(pass?.consent) },
+      policies: { module: module ?? null, site: site ?? null },
+    }),
 );
-const loginMembers = remembered(({ id }: Login) => members({ requester: null, login: short(id) }));
-const placeMembers = remembered(({ item, right }: Partial<Target["place"]>) =>
-  members({ item: item ?? null, right: right ?? null }),
-);
-const NOWHERE = {};
 
 /** Writes one decision's line. Every request passes here, so the line is joined from its parts, and skips pino. */
 export function logDecision(
@@ -45,30 +55,29 @@ export function logDecision(
   if (level < log.levelVal) return;
   const allowed = progress.allowedAt !== undefined;
   const { path, query } = redact(config, request.originalUrl);
-  const { pass, login, consent } = state ?? {};
-  const verdict = allowed
-    ? '"allow","reasons":[]'
-    : `"deny"${member("reasons", refusal ? reasonsOf(progress, refusal) : NONE)}`;
-  // An app's id and a hash hold nothing to escape.
-  const [module, policy] = [progress.hash, site?.hash ?? enforced?.hash];
-  logStream.write(
-    `{"level":${level},"time":${progress.at ?? clock()},"app":"${config.app.id}","msg":"decision"` +
-      `,"request_id":${quoted(request.id)},"verdict":${verdict}` +
-      member("user", login?.user ?? consent?.user ?? null) +
-      (pass ? passMembers(pass) : login ? loginMembers(login) : ',"requester":null') +
-      placeMembers(target?.place ?? NOWHERE) +
-      member("method", target?.method ?? request.method) +
-      member("path", path) +
-      member("query", query) +
-      member("destination", target?.destination && redact(config, target.destination.target.url).path) +
-      member("ip", proxies.clientOf(request.raw)) +
-      `,"policies":{"module":${module ? `"${module}"` : null},"site":${policy ? `"${policy}"` : null}}` +
-      member("narrowing", allowed && plan ? narrowingOf(plan) : undefined) +
-      member("shadow", shadow && shadowOf(shadow, site)) +
-      `,"status":${status},"ms":${Math.round(ms * 100) / 100}` +
-      (refusal ? members(particularsOf(progress, refusal)) : "") +
-      "}\n",
+  const [pass, login] = [state?.pass, state?.login];
+  const subject = subjectOf(
+    pass ?? login ?? config,
+    config.app.id,
+    login?.user ?? state?.consent?.user,
+    pass,
+    login?.id,
+    target?.place,
+    progress.hash,
+    site?.hash ?? enforced?.hash,
   );
+  let line = `{"level":${level},"time":${progress.at ?? clock()}${subject},"request_id":${quoted(request.id)}`;
+  line += allowed
+    ? ',"verdict":"allow","reasons":[]'
+    : members({ verdict: "deny", reasons: refusal ? reasonsOf(progress, refusal) : NONE });
+  line += `,"method":${quoted(target?.method ?? request.method)},"ip":${quoted(proxies.clientOf(request.raw))}`;
+  if (path !== undefined) line += `,"path":${quoted(path)}`;
+  if (query !== undefined) line += member("query", query);
+  if (target?.destination) line += member("destination", redact(config, target.destination.target.url).path);
+  if (allowed && plan) line += member("narrowing", narrowingOf(plan));
+  if (shadow) line += member("shadow", shadowOf(shadow, site));
+  if (refusal) line += members(particularsOf(progress, refusal));
+  logStream.write(`${line},"status":${status},"ms":${Math.round(ms * 100) / 100}}\n`);
 }
 
 /** Every reason for a refusal, the one that the caller got first. */

@@ -5,6 +5,7 @@ import type { InspectedWrite } from "../narrowing/write.js";
 import { remembered } from "../remembered.js";
 import { NOTHING_NEEDED } from "../requester/leases.js";
 import { foldedQueryOf, foldName, queryOf } from "../routes/address.js";
+import type { Route } from "../routes/route.js";
 import type { Services } from "../services.js";
 import type { PreparedGrant } from "./grants.js";
 import { member, members, quoted } from "./json-text.js";
@@ -14,35 +15,46 @@ import type { Target } from "./target.js";
 /** The `input` of a generated module, as JSON. These are facts: what follows from them is the module's to say. */
 export type Facts = string;
 
-const tokenFacts = remembered((pass: Pass) => members({ token: { consent: pass.consent } }));
-
-const consentFacts = remembered(({ id }: Consent) => members({ consent: { id } }));
-
-/** A grant's own item and right are the ones that are asked for. */
-const grantFacts = remembered(({ stored: { item, right }, today }: PreparedGrant) =>
-  members({ item, right, today }),
+// A record is one object for as long as its text in the store stays the same, and so is what is written of it.
+const delegationFacts = remembered(
+  (
+    pass: Pass,
+    { item, right }: Wanted,
+    consent: Consent | undefined,
+    open: boolean | undefined,
+    grant: PreparedGrant | undefined,
+  ) => {
+    const rights = grant
+      ? undefined
+      : consent?.grants.filter((other) => other.item === item).map((other) => other.right);
+    return members({
+      ...{ item, right, token: { consent: pass.consent }, edge: { open }, today: grant?.today },
+      consent: consent && { id: consent.id, rights },
+      // A list of ids is cut down for each request.
+      grant: grant?.stored.records?.list === undefined ? grant?.parameters : undefined,
+    });
+  },
 );
 
-const parameterFacts = remembered(({ parameters }: PreparedGrant) => members({ grant: parameters }));
-
-/** The start of any input: what is known of the login, the token and the consent, but for the grant's parameters. */
-function sessionFacts(services: Services, state: State, { item, right }: Wanted, now: number): string {
-  const { login, leases, pass, consent, edgeOpen, grant, uses = 0 } = state;
-  let facts = `{"now":${now}`;
-  if (login) facts += `,"login":{"ends_at":${loginEnd(services, login)}}`;
+/** An input without its closing brace. `ids` are those of the grant's record ids that matter. */
+function begin(
+  services: Services,
+  state: State,
+  wanted: Wanted,
+  now: number,
+  ids?: readonly string[],
+): string {
+  const { login, leases, pass, consent, edgeOpen, grant, uses } = state;
+  let facts = login ? `{"now":${now},"login":{"ends_at":${loginEnd(services, login)}}` : `{"now":${now}`;
   if (leases !== NOTHING_NEEDED.leases) facts += member("leases", leases);
-  if (!pass) return facts;
-  facts += `${tokenFacts(pass)},"edge":{"open":${edgeOpen === true}}`;
-  if (grant?.stored.max_uses !== undefined) facts += member("uses", uses);
-  if (consent && grant) return facts + consentFacts(consent) + grantFacts(grant);
-  const rights = consent?.grants.filter((other) => other.item === item).map((other) => other.right);
-  return facts + members({ item, right, consent: consent && { id: consent.id, rights } });
+  if (pass) facts += delegationFacts(pass, wanted, consent, edgeOpen, grant);
+  if (grant?.stored.records?.list !== undefined) facts += member("grant", { ...grant.parameters, ids });
+  return grant?.stored.max_uses === undefined ? facts : facts + member("uses", uses);
 }
 
 /** The facts that hold for any request to one (item, right). A lease is decided on these alone. */
 export function standingFacts(services: Services, state: State, wanted: Wanted): Facts {
-  const facts = sessionFacts(services, state, wanted, services.clock());
-  return `${facts}${state.grant ? parameterFacts(state.grant) : ""}}`;
+  return `${begin(services, state, wanted, services.clock())}}`;
 }
 
 /** The facts of one request at `now`. `hidden` says that the site policy hides a field of the answer. */
@@ -56,28 +68,23 @@ export function requestFacts(
   const { place, method, route } = target;
   const { grant } = state;
   const user = state.login?.user ?? state.consent?.user;
-  const owners = target.me ? [user] : target.owners;
-  const facts =
-    sessionFacts(services, state, place, now) +
-    member("user", user) +
-    (owners.length === 1 && owners[0] ? `,"owners":[${quoted(owners[0])}]` : member("owners", owners)) +
-    member("route", route?.text);
+  const name = user === undefined ? "null" : quoted(user);
+  const owners = target.me ? name : target.owners.map(quoted).join();
+  const whose = `${user === undefined ? "" : `,"user":${name}`},"owners":[${owners}]${route ? routeFacts(route) : ""}`;
   if (!hidden && !grant?.stored.fields && !grant?.stored.records)
-    return `${facts}${grant ? parameterFacts(grant) : ""}}`;
+    return `${begin(services, state, place, now)}${whose}}`;
 
   const records = recordsNamed(target, write);
-  const request = member("request", {
-    method,
-    hidden,
-    records,
-    query: freeQuery(target),
-    paths: write?.paths,
-  });
-  if (!grant) return `${facts}${request}${member("grant", { query: place.settings?.query })}}`;
   // A grant may list thousands of ids, and only those that this request names can matter to it.
-  const ids = state.ids && records.filter((id) => state.ids?.has(id));
-  return `${facts}${request}${ids ? member("grant", { ...grant.parameters, ids }) : parameterFacts(grant)}}`;
+  const ids = records.filter((id) => state.ids?.has(id));
+  const narrowed = members({
+    request: { method, hidden, records, query: freeQuery(target), paths: write?.paths },
+    grant: grant ? undefined : { query: place.settings?.query },
+  });
+  return `${begin(services, state, place, now, ids)}${whose}${narrowed}}`;
 }
+
+const routeFacts = remembered(({ text }: Route) => members({ route: text }));
 
 /** The record in the path and, since an app may believe the body instead, any that a write names there. */
 function recordsNamed({ record, place }: Target, write: InspectedWrite | undefined): string[] {

@@ -15,6 +15,7 @@ export function member(name: string, value: unknown): string {
 
 /** Further members of an object, each with its comma. */
 export function members(values: object): string {
-  const inside = JSON.stringify(values).slice(1, -1);
-  return inside && `,${inside}`;
+  // A string that is cut and joined is a tree of pieces, which would be walked each time that it is written.
+  const text = JSON.stringify(values);
+  return text === "{}" ? "" : [",", text.slice(1, -1)].join("");
 }

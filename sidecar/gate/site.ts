@@ -17,6 +17,52 @@ function asRead(path: string): string {
   return `/${segments.join("/")}${segments.length > 0 && /(\/|%2f)(;[^/]*)?$/i.test(path) ? "/" : ""}`;
 }
 
+/** `input.request`. A getter runs only for a policy that reads it. */
+class SiteRequest {
+  readonly raw_path: string;
+  readonly #services: Services;
+  readonly #request: IncomingMessage;
+  readonly #search: string | undefined;
+
+  constructor(
+    services: Services,
+    request: IncomingMessage,
+    readonly method: string,
+    url: string,
+  ) {
+    this.#services = services;
+    this.#request = request;
+    const mark = url.indexOf("?");
+    this.raw_path = mark < 0 ? url : url.slice(0, mark);
+    this.#search = mark < 0 ? undefined : url.slice(mark + 1);
+  }
+
+  get path(): string {
+    return asRead(this.raw_path);
+  }
+
+  get query(): Record<string, string[]> {
+    const query: Record<string, string[]> = Object.create(null);
+    for (const [name, value] of queryOf({ search: this.#search })) {
+      if (CREDENTIAL_PARAMETER.test(name)) continue;
+      query[name] ??= [];
+      query[name].push(value);
+    }
+    return query;
+  }
+
+  get headers(): Record<string, string> {
+    const shown = Object.entries(this.#request.headers).filter(
+      ([name]) => !CREDENTIAL.test(name) && !isReserved(this.#services.config, name),
+    );
+    return Object.fromEntries(shown.map(([name, value]) => [name, String(value)]));
+  }
+
+  get ip(): string {
+    return this.#services.proxies.clientOf(this.#request);
+  }
+}
+
 /** The `input` of the site policy for one request, which has the target `url` once `me` is filled in. */
 export function siteInput(
   services: Services,
@@ -24,9 +70,8 @@ export function siteInput(
   { place, method }: Target,
   { login, pass, grant }: State,
   url: string,
-  now = services.clock(),
+  now: number,
 ): SiteInput {
-  const [path = "", search] = url.split(/\?(.*)/s);
   const { item, right, fields, records, not_before, expires_at, max_uses } = grant?.stored ?? {};
   const chosen = records && { count: records.count, from: records.from, to: records.to };
   return {
@@ -37,31 +82,6 @@ export function siteInput(
     grant: item && right ? { item, right, fields, records: chosen, not_before, expires_at, max_uses } : null,
     graph: (place.item && services.catalogue.atlas.sessionGraphOf(place.item)) || null,
     now: BigInt(Math.floor(now)) * 1_000_000n,
-    // The getters run only for a policy that reads them.
-    request: {
-      method,
-      get path() {
-        return asRead(path);
-      },
-      raw_path: path,
-      get query() {
-        const query: Record<string, string[]> = Object.create(null);
-        for (const [name, value] of queryOf({ search })) {
-          if (CREDENTIAL_PARAMETER.test(name)) continue;
-          query[name] ??= [];
-          query[name].push(value);
-        }
-        return query;
-      },
-      get headers() {
-        const shown = Object.entries(request.headers).filter(
-          ([name]) => !CREDENTIAL.test(name) && !isReserved(services.config, name),
-        );
-        return Object.fromEntries(shown.map(([name, value]) => [name, String(value)]));
-      },
-      get ip() {
-        return services.proxies.clientOf(request);
-      },
-    },
+    request: new SiteRequest(services, request, method, url),
   };
 }

@@ -3,11 +3,11 @@ import { type Consent, consents, usesRef } from "../host/consents.js";
 import { type Edge, edgeRef } from "../host/edges.js";
 import { type Pass, reachOf } from "../host/tokens.js";
 import { confirmed, isLive, type Login, logins } from "../login/logins.js";
+import { remembered } from "../remembered.js";
 import type { LeaseBook } from "../requester/held.js";
 import { bookRefs, type Leased, NOTHING_NEEDED, type OnBehalf } from "../requester/leases.js";
 import type { Services } from "../services.js";
 import { after } from "../soon.js";
-import type { Ref } from "../store/records.js";
 import { StoreUnavailable } from "../store/store.js";
 import { idsOf, type PreparedGrant, prepare } from "./grants.js";
 import type { Caller } from "./identify.js";
@@ -66,26 +66,19 @@ export interface Wanted {
 
 type Found = readonly [Login?, Consent?, Edge?, number?, ...(LeaseBook | undefined)[]];
 
-/** What a token's request reads, in the order of `Found`. A token mostly asks for one thing many times. */
-const lastRefs = new WeakMap<Pass, { wanted: Wanted; refs: readonly (Ref<unknown> | undefined)[] }>();
-
-function refsOf(pass: Pass, wanted: Wanted, needs: readonly Need[]): readonly (Ref<unknown> | undefined)[] {
-  const last = lastRefs.get(pass);
-  if (last?.wanted === wanted) return last.refs;
+/** What a token's request reads, in the order of `Found`. */
+const refsOf = remembered((pass: Pass, { item, right }: Wanted, needs: readonly Need[]) => {
   const { partition, requester } = pass;
-  const { item, right } = wanted;
-  const refs = [
+  return [
     logins.at(partition, pass.login),
     consents.at(partition, requester),
     edgeRef(partition, { id: pass.edge }),
     item === undefined || right === undefined ? undefined : usesRef(partition, requester, { item, right }),
     ...bookRefs({ partition, id: pass.login }, needs),
   ];
-  lastRefs.set(pass, { wanted, refs });
-  return refs;
-}
+});
 
-/** The state behind a requester's token, for one (item, right). `needs` are always the same for one `wanted`. */
+/** The state behind a requester's token, for one (item, right). */
 export function loadDelegated(
   services: Services,
   pass: Pass,

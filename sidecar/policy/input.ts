@@ -44,6 +44,7 @@ export type SiteGrant = Omit<Grant, "records"> & {
 type Reads = Map<string, Set<string> | null>;
 
 const PARTS = ["user", "requester", "item", "right", "grant", "graph", "request"] as const;
+const REQUEST_KEYS = ["method", "path", "raw_path", "query", "headers", "ip"] as const;
 
 /**
  * Rego can reach the input only through the word `input`, so the names that follow that word bound what is
@@ -64,15 +65,25 @@ function readsOf(sources: readonly string[]): Reads {
 /** Makes the function that writes an input as JSON, with `now` exact, and without what these modules never read. */
 export function inputWriter(sources: readonly string[]): (input: SiteInput) => string {
   const reads = readsOf(sources);
-  const parts = PARTS.filter((part) => reads.has(part)).map((part) => ({ part, keys: reads.get(part) }));
+  const writers = PARTS.filter((part) => reads.has(part)).map((part) => partWriter(part, reads.get(part)));
   return (input) => {
     let json = `{"now":${input.now}`;
-    for (const { part, keys } of parts) {
-      const value = input[part];
-      json += `,"${part}":${wellFormedJson(keys && value && typeof value === "object" ? pick(value, keys) : value)}`;
-    }
+    for (const write of writers) json += write(input);
     return `${json}}`;
   };
+}
+
+function partWriter(
+  part: (typeof PARTS)[number],
+  keys: ReadonlySet<string> | null | undefined,
+): (input: SiteInput) => string {
+  if (part === "request") {
+    const read = REQUEST_KEYS.filter((key) => !keys || keys.has(key));
+    return ({ request }) =>
+      `,"request":{${read.map((key) => `"${key}":${wellFormedJson(request[key])}`).join()}}`;
+  }
+  return ({ [part]: value }) =>
+    `,"${part}":${wellFormedJson(keys && value && typeof value === "object" ? pick(value, keys) : value)}`;
 }
 
 function pick(value: object, keys: ReadonlySet<string>): object {

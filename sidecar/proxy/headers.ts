@@ -51,7 +51,10 @@ export function passOn(
 }
 
 /** CGI turns `-` into `_`, and PHP turns `.` too, so to an app these are all one name. */
-export const foldHeaderName = (name: string): string => name.toLowerCase().replace(/[_.]/g, "-");
+export const foldHeaderName = (name: string): string => {
+  const lower = name.toLowerCase();
+  return lower.includes("_") || lower.includes(".") ? lower.replace(/[_.]/g, "-") : lower;
+};
 
 /** An answer's end-to-end headers. No app sets a Mauth cookie or header, and cookies go to the owner alone. */
 export function passBack(headers: IncomingHttpHeaders, cookies: boolean): OutgoingHttpHeaders {
