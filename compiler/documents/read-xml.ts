@@ -1,4 +1,4 @@
-import { XMLParser, XMLValidator } from "fast-xml-parser";
+import { lazy, library } from "../lazy.js";
 import { DocumentError, quote } from "./error.js";
 import { boundedText, LIMITS, tooDeep } from "./limits.js";
 import { fitsXml } from "./xml.js";
@@ -16,23 +16,28 @@ export interface Element {
 /** What `preserveOrder` yields: one key for a name, "#text" or "#cdata", and ":@" for attributes. */
 type Node = { "#text"?: string; "#cdata"?: Node[]; ":@"?: Record<string, string> } & Record<string, unknown>;
 
+const fxp = library<typeof import("fast-xml-parser")>("fast-xml-parser");
+
 // References are decoded here, since the library leaves numeric and unknown ones as they are.
-const parser = new XMLParser({
-  preserveOrder: true,
-  ignoreAttributes: false,
-  attributeNamePrefix: "@",
-  cdataPropName: "#cdata",
-  parseTagValue: false,
-  trimValues: false,
-  processEntities: false,
-  maxNestedTags: LIMITS.nesting,
-});
+const parser = lazy(
+  () =>
+    new (fxp().XMLParser)({
+      preserveOrder: true,
+      ignoreAttributes: false,
+      attributeNamePrefix: "@",
+      cdataPropName: "#cdata",
+      parseTagValue: false,
+      trimValues: false,
+      processEntities: false,
+      maxNestedTags: LIMITS.nesting,
+    }),
+);
 
 /** The root element of a well-formed document that has no DTD and is called `root`. */
 export function readXml(document: string, root: string): Element {
   const text = boundedText(document).replace(/^\s*<\?xml\s[^<>]*\?>/, (head) => head.replace(/[^\n]/g, " "));
   refuseDeclarations(text);
-  const verdict = XMLValidator.validate(text);
+  const verdict = fxp().XMLValidator.validate(text);
   if (verdict !== true) throw malformed(`line ${verdict.err.line}: ${verdict.err.msg.slice(0, 160)}`);
   if (!text.trimEnd().endsWith(">")) throw malformed("it must end with its root element");
 
@@ -56,7 +61,7 @@ function refuseDeclarations(text: string): void {
 
 function parse(text: string): Node[] {
   try {
-    return parser.parse(text);
+    return parser().parse(text);
   } catch (error) {
     if (String(error).includes("Maximum nested tags")) throw tooDeep();
     throw malformed("it has a broken tag, or one with a reserved name such as __proto__");

@@ -1,4 +1,6 @@
-const graphemes = new Intl.Segmenter("en", { granularity: "grapheme" });
+import { lazy } from "../lazy.js";
+
+const graphemes = lazy(() => new Intl.Segmenter("en", { granularity: "grapheme" }));
 
 /** Widths in em, on the generous side of common sans-serif faces: the reader's font cannot be measured here. */
 function widthInEm(char: string): number {
@@ -9,7 +11,7 @@ function widthInEm(char: string): number {
   return char < "\u0600" ? 0.63 : 1.15;
 }
 
-const charsOf = (text: string) => [...graphemes.segment(text)].map(({ segment }) => segment);
+const charsOf = (text: string) => [...graphemes().segment(text)].map(({ segment }) => segment);
 
 /** About how wide a text is at a font size. */
 export const textWidth = (text: string, fontSize: number): number =>

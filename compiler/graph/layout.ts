@@ -1,4 +1,6 @@
-import { Graph, layout } from "@dagrejs/dagre";
+import { library } from "../lazy.js";
+
+const dagre = library<typeof import("@dagrejs/dagre")>("@dagrejs/dagre");
 
 export interface Point {
   readonly x: number;
@@ -28,6 +30,7 @@ export function layOut<Node extends Size & { readonly id: string }, Edge extends
   nodes: readonly Node[],
   edges: readonly Edge[],
 ): Size & { nodes: (Node & Box)[]; edges: (Edge & Arrow)[] } {
+  const { Graph, layout } = dagre();
   const graph = new Graph();
   graph.setGraph({ rankdir: "TB", nodesep: 20, edgesep: 16, ranksep: 80, marginx: 4, marginy: 4 });
   // dagre keeps nodes in plain objects, where an app called `constructor` would collide.

@@ -1,6 +1,5 @@
-import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
-import { loadConfig } from "../config/load.js";
+import { withV8Tuned } from "./v8.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM"];
 
@@ -10,8 +9,6 @@ export function serveCommand(): Command {
     .description("run the sidecar until SIGINT or SIGTERM")
     .requiredOption("-c, --config <file>", "the config file")
     .action(async ({ config }: { config: string }) => {
-      // Requests wait in batches, and V8 would conclude that such objects last, and make them all in its old space.
-      setFlagsFromString("--no-allocation-site-pretenuring");
       const stop = new AbortController();
       const stopped = new Promise<string>((resolve) => {
         // "disconnect": a parent that started us with an IPC channel has died.
@@ -24,10 +21,12 @@ export function serveCommand(): Command {
           });
         }
       });
-      const checked = loadConfig(config);
-      const { startSidecar } = await import("../sidecar.js");
-      const sidecar = await startSidecar(checked, { waitForStore: stop.signal }).catch((error) => {
-        if (error !== stop.signal.reason) throw error;
+      const sidecar = await withV8Tuned(async () => {
+        const checked = (await import("../config/load.js")).loadConfig(config);
+        const { startSidecar } = await import("../sidecar.js");
+        return startSidecar(checked, { waitForStore: stop.signal }).catch((error) => {
+          if (error !== stop.signal.reason) throw error;
+        });
       });
       if ((await stopped) === "SIGTERM") await sidecar?.standDown();
       await sidecar?.close();

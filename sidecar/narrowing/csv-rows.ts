@@ -1,5 +1,7 @@
-import { CsvError, parse } from "csv-parse/sync";
+import { library } from "../../compiler/lazy.js";
 import { unreadable } from "./error.js";
+
+const csv = library<typeof import("csv-parse/sync")>("csv-parse/sync");
 
 /** How a table is written. */
 export interface Dialect {
@@ -66,6 +68,7 @@ export function eachRow(dialect: Dialect, visit: (row: Row) => void) {
     position += (quoted ? quote(cell) : cell).length + 1;
     return quoted;
   };
+  const { CsvError, parse } = csv();
   try {
     parse(text, {
       delimiter,

@@ -1,10 +1,13 @@
-import { SaxesParser, type SaxesTagNS } from "saxes";
+import type { SaxesTagNS } from "saxes";
+import { library } from "../../compiler/lazy.js";
 import { CannotNarrow, MAX_DEPTH, tooDeep, unreadable } from "./error.js";
 import { Findings, type Probe } from "./facts.js";
 import { Joiner } from "./joiner.js";
 import { Selection } from "./selection.js";
 import type { Sieve } from "./sieve.js";
 import { withoutRemarks, writtenAttributes } from "./xml-source.js";
+
+const saxes = library<typeof import("saxes")>("saxes");
 
 const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const XMLNS = "http://www.w3.org/2000/xmlns/";
@@ -15,6 +18,7 @@ const QUALIFIED_VALUE = /^\s*([\w.-]+):[\w.-]+\s*$/;
 export function narrowXml(body: string, sieve: Sieve): string | undefined {
   // Templates often put a blank line before the declaration.
   const text = body.trimStart();
+  const { SaxesParser } = saxes();
   const parser = new SaxesParser({ xmlns: true, defaultXMLVersion: "1.0", forceXMLVersion: true });
   const walk = new XmlWalk(text, sieve);
   parser.on("doctype", () => {

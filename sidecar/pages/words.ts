@@ -1,3 +1,4 @@
+import { lazy } from "../../compiler/lazy.js";
 import { type Constraints, hostOf, type ItemId, nameOf } from "../../compiler/model.js";
 import { DAY } from "../clock.js";
 import type { Login } from "../login/logins.js";
@@ -29,28 +30,28 @@ export function titleOf({ catalogue }: Named, id: ItemId): string {
 export const ownTitle = (services: Named, item: string): string =>
   titleOf(services, `${services.config.app.id}/${item}`);
 
-const conjunction = new Intl.ListFormat("en-GB");
-export const listOf = (words: readonly string[]): string => conjunction.format(new Set(words));
+const conjunction = lazy(() => new Intl.ListFormat("en-GB"));
+export const listOf = (words: readonly string[]): string => conjunction().format(new Set(words));
 
-const numbers = new Intl.NumberFormat("en-GB");
-export const numberOf = (count: number): string => numbers.format(count);
+const numbers = lazy(() => new Intl.NumberFormat("en-GB"));
+export const numberOf = (count: number): string => numbers().format(count);
 
 /** "1 record", "5,000 records". */
 export const counted = (count: number, noun: string): string =>
   `${numberOf(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-const days = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" });
-const times = new Intl.DateTimeFormat("en-GB", { timeStyle: "short", timeZone: "UTC" });
+const days = lazy(() => new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" }));
+const times = lazy(() => new Intl.DateTimeFormat("en-GB", { timeStyle: "short", timeZone: "UTC" }));
 
 /** "5 Jan 2026". */
 export function dayOf(when: string | number): string {
   const date = new Date(when);
-  return Number.isNaN(date.getTime()) ? String(when) : days.format(date);
+  return Number.isNaN(date.getTime()) ? String(when) : days().format(date);
 }
 
 /** "5 Jan 2026, 09:30 UTC". With no script, a page cannot know her zone, so it says which it uses. */
 export const momentOf = (when: string | number): string =>
-  `${dayOf(when)}, ${times.format(new Date(when))} UTC`;
+  `${dayOf(when)}, ${times().format(new Date(when))} UTC`;
 
 /** When a grant ends. Midnight reads as the end of the day before, which is the day that she chose. */
 export function endOf(instant: string): string {

@@ -2,7 +2,7 @@ import type { Config } from "../config/config.js";
 import type { Log } from "../log.js";
 import type { Metrics } from "../metrics.js";
 import { PolicyError } from "./folder.js";
-import { type SiteListener, SitePolicy } from "./site.js";
+import type { SiteListener, SitePolicy } from "./site.js";
 
 /** The policy that is enforced, and the one that is only tried. */
 export type Role = "site" | "shadow";
@@ -28,6 +28,8 @@ export async function followPolicies(
     if (folder === undefined) return undefined;
     metrics.policyBroken.set({ policy }, 0);
     const listener = reporter(policy, log, metrics);
+    // Loaded on demand: most sidecars have no site policy.
+    const { SitePolicy } = await import("./site.js");
     const opened = await (policy === "site" ? SitePolicy.open : SitePolicy.try)(folder, listener);
     if (opened.hash !== undefined) {
       const said = opened.isEmpty ? "holds no Rego, so it refuses nothing" : "was loaded";

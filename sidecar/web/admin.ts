@@ -1,6 +1,7 @@
-import Fastify, { type FastifyInstance } from "fastify";
+import type { FastifyInstance } from "fastify";
 import { collectDefaultMetrics } from "prom-client";
 import type { Services } from "../services.js";
+import { fastify } from "./fastify.js";
 
 /** Where a sidecar is in its life. */
 export type Phase = "starting" | "serving" | "draining";
@@ -21,7 +22,7 @@ export function adminServer(
     // A drain may have begun during the read.
     return phase() === "serving" ? undefined : phase();
   };
-  return Fastify()
+  return fastify()
     .addHook("onRequest", async (_, reply) => void reply.header("cache-control", "no-store"))
     .get("/healthz", async () => "ok\n")
     .get("/readyz", async (_, reply) => {

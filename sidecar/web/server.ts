@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { METHODS } from "node:http";
-import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { MINUTE } from "../clock.js";
 import type { CorsConfig } from "../config/config.js";
 import { pipeline } from "../gate/pipeline.js";
@@ -20,6 +20,7 @@ import { egress } from "../requester/egress.js";
 import { requesterRoutes } from "../requester/routes.js";
 import type { Services } from "../services.js";
 import { loggable, refusalOf, refuse } from "./failure.js";
+import { fastify } from "./fastify.js";
 import { OWN_HEADERS } from "./respond.js";
 
 const OWN_PATH = /^\/(?:\.mauth(?:[/?]|$)|\.well-known\/(?:mauth|oauth-authorization-server)(?:\?|$))/;
@@ -50,7 +51,7 @@ function newServer(services: Services, isOwn: (url: string) => boolean, transpor
     }
     return refuse(services, reply, refusal);
   };
-  const app = Fastify({
+  const app = fastify({
     ...transport,
     genReqId: (request) => services.proxies.idOf(request),
     // An upload may take any time, as long as it moves.
@@ -59,7 +60,7 @@ function newServer(services: Services, isOwn: (url: string) => boolean, transpor
     return503OnClosing: false,
     rewriteUrl: ({ url = "" }) => (isOwn(url) ? url : PROXIED),
     frameworkErrors: (_, request, reply) => void onError(new Refusal("bad_request"), request, reply),
-  }) as unknown as FastifyInstance;
+  });
   for (const method of METHODS) {
     if (method !== "CONNECT" && !app.supportedMethods.includes(method))
       app.addHttpMethod(method, { hasBody: true });
