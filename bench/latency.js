@@ -3,8 +3,9 @@ import { once } from "node:events";
 import { mkdtempSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { request } from "undici";
-import { asClient, authorize, Device, grantAll } from "../test/support/device.js";
+import { asClient, authorize, Device, delegate, grantAll } from "../test/support/device.js";
 import { call } from "../test/support/http.js";
 import { freePort } from "../test/support/tools.js";
 import { pace } from "./rig/pace.js";
@@ -63,6 +64,10 @@ export function startAndConsent({ rounds }) {
       await app.stop();
       const later = await timed(start);
       const alice = new Device();
+      // A sidecar in service: it has released something before, under a grant of another shape.
+      const { access_token: token } = await delegate(alice, app, "rows:read");
+      must(await call(`${app.url}/users/me/rows`, { token }), 200);
+      await sleep(1000);
       const { response, redeem } = await authorize(alice, app, {
         scope: "rows:read",
         prompt: "consent",

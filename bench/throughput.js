@@ -1,6 +1,7 @@
 // Requests a second through each proxy, in turns.
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { startRedis } from "#examples/tax/redis";
 import { Device, delegate } from "../test/support/device.js";
 import { call } from "../test/support/http.js";
@@ -19,6 +20,9 @@ deny contains "Salaries stay inside." if {
 deny contains "This address is blocked." if net.cidr_contains("203.0.113.0/24", input.request.ip)
 hide contains "iban" if input.requester == "outsider"
 `;
+
+/** The default of `session.probe`. */
+const PROBE_DUE = 60_000;
 
 const plain = async (server) => ({ ...(await server), url: `${(await server).url}/users/me/rows` });
 
@@ -85,6 +89,8 @@ export function throughput({ only = Object.keys(CONTENDERS), rounds, seconds }) 
     try {
       const contenders = [];
       for (const name of only) contenders.push({ ...(await CONTENDERS[name](rig, name)), name, rounds: [] });
+      // A login's first probe takes new ways through undici, after which V8 compiles it anew, and a little slower.
+      await sleep(PROBE_DUE);
       for (const contender of contenders) {
         const { status } = await call(contender.url, contender);
         if (status !== 200) throw new Error(`${contender.name} answers ${status}`);
