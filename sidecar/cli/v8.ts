@@ -1,9 +1,11 @@
 import { setFlagsFromString } from "node:v8";
 
-/** Runs `start` with V8 set for a quick start, and leaves it set for serving. Neither setting changes a result. */
+/** Runs `start` with V8 set for a quick start, and leaves it set for serving. No setting changes a result. */
 export async function withV8Tuned<T>(start: () => Promise<T>): Promise<T> {
   // Requests wait in batches. V8 would conclude that such objects last, and make them all in its old space.
   setFlagsFromString("--no-allocation-site-pretenuring");
+  // V8 shrinks its young space in a lull. A batch outlives a small one, so it grows back in one step, not in four.
+  setFlagsFromString("--semi-space-growth-factor=16");
   // On one core, optimising Node's module loader takes a fifth of the start, and its work is then done.
   setFlagsFromString("--no-opt");
   try {
