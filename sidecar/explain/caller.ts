@@ -45,5 +45,8 @@ export async function callerOf(
   if (open.length > 1) notes.push(`${requester} has ${open.length} edges. This is for her login last used.`);
   const [edge] = candidates.flatMap(({ id }) => open.filter(({ login }) => login === id));
   const login = edge?.login ?? candidates[0]?.id ?? NONE;
-  return { kind: "requester", pass: { partition, requester, consent, login, edge: edge?.id ?? NONE } };
+  return {
+    kind: "requester",
+    pass: { partition, requester, consent, login, edge: edge?.id ?? NONE, scope: logged?.scope },
+  };
 }

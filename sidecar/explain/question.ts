@@ -21,6 +21,7 @@ const DecisionLine = z.object({
   login: Name.optional(),
   edge: Name.optional(),
   consent: Name.optional(),
+  scope: Texts.optional(),
   policies: z.object({ module: z.string().nullable(), site: z.string().nullable() }),
   status: z.number(),
   code: z.string().optional(),

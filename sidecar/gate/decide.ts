@@ -234,6 +234,10 @@ function refusalFor(
   if (code === "field_not_granted" && body && "unreadable" in body) {
     return new Refusal(code, { detail: `The body cannot be checked: ${body.unreadable}.` });
   }
+  if (state.pass?.scope && !state.grant && (code === "consent_required" || code === "right_not_granted")) {
+    const detail = `This token is only for ${state.pass.scope.join(" ")}. One with no scope reaches all that she has granted.`;
+    return new Refusal(code, { detail });
+  }
   if (code !== "dependency_unavailable" || !broken) return new Refusal(code);
   const { item, right, open } = target.place;
   const return_to = isNavigation(request) ? target.url : undefined;

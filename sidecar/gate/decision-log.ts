@@ -39,6 +39,7 @@ const subjectOf = remembered(
       ...{ app, msg: "decision", user: user ?? null, requester: pass?.requester ?? null },
       ...{ item: place?.item ?? null, right: place?.right ?? null },
       ...{ login: short(pass?.login ?? login), edge: short(pass?.edge), consent: short(pass?.consent) },
+      scope: pass?.scope,
       policies: { module: module ?? null, site: site ?? null },
     }),
 );

@@ -30,7 +30,7 @@ export function forwarder(
     const watched = watch.add(response, permit);
     response.on("close", () => {
       exchange?.abort();
-      if (place.egress.length > 0) contexts.close(context);
+      contexts.close(context);
       watch.remove(watched);
       if (permit.spent && pass && place.item) void announceSpent(services, pass, place.item);
     });

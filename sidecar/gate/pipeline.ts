@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { assertAddressKnown } from "../proxy/client.js";
 import { methodOf } from "../proxy/websocket.js";
 import type { Services } from "../services.js";
 import { endOfTurn } from "../turn.js";
@@ -24,6 +25,8 @@ export function pipeline(
   return async ({ raw: request, originalUrl }, reply) => {
     const progress: Progress = { startedAt: performance.now() };
     try {
+      assertAddressKnown(request);
+      await endOfTurn();
       const caller = await identify(request.headers);
       const target = withDestination(matchRoute(methodOf(request), originalUrl), request, matchRoute);
       progress.target = target;

@@ -104,7 +104,7 @@ export function loadDelegated(
         const grant = consent && granted && prepare(services, consent, granted);
         const state = { login, leases, breaks, pass, consent, edgeOpen: edge !== undefined, grant, uses };
         if (list === undefined) return state;
-        return after(idsOf(services, pass.partition, list), (ids) => ({ ...state, ids }));
+        return idsOf(services, pass.partition, list).then((ids) => ({ ...state, ids }));
       });
     });
   });

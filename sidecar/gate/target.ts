@@ -45,17 +45,22 @@ export function routeMatcher(
   services: Pick<Services, "config" | "catalogue">,
 ): (method: string, url: string) => Target {
   const table = new RouteTable(services.config.items, services.config.public);
-  const places = new Map<Route | string, Place>();
+  // By item and right; or, where there is none, by the kind of match. A right's routes share one place.
+  const places = new Map<string | undefined, Map<string | undefined, Place>>();
+  const placeFor = (match: Match): Place => {
+    const item = "item" in match ? match.item : undefined;
+    const within = item === undefined ? match.kind : "right" in match ? match.right : undefined;
+    let place = places.get(item)?.get(within);
+    if (!place) {
+      place = placeOf(services, match);
+      places.set(item, (places.get(item) ?? new Map()).set(within, place));
+    }
+    return place;
+  };
   return (method, url) => {
     const address = parseAddress(url);
     const match = table.match(method, address);
-    const key =
-      match.kind === "exact" ? match.route : match.kind === "folded" ? `${match.item}:` : match.kind;
-    let place = places.get(key);
-    if (!place) {
-      place = placeOf(services, match);
-      places.set(key, place);
-    }
+    const place = placeFor(match);
     const exact = match.kind === "exact" ? match : undefined;
     const param = (name: string | undefined): string | undefined =>
       name === undefined ? undefined : exact?.params.get(name);

@@ -87,7 +87,11 @@ export async function redeemCode(
     throw new OAuthError("invalid_grant", "code_verifier does not match the code_challenge");
   }
   if (!code.reuses) await openEdge(services, code.pass, code.session);
-  const tokens = await issue(code.pass);
+  const tokens = await issue(code.pass).catch(async (error) => {
+    // Her dashboard would show a session for which no token exists.
+    if (!code.reuses) await closeEdge(services, code.pass);
+    throw error;
+  });
   const once = await records.transact(ref.partition, async (tx) => {
     const found = await tx.get(ref);
     if (found) tx.put(ref, { ...found, stage: "redeemed" });

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { scopeOf } from "../../compiler/model.js";
 import { SECOND } from "../clock.js";
 import { TYP } from "../keys/keys.js";
+import { remembered } from "../remembered.js";
 import type { Services } from "../services.js";
 import type { Consent } from "./consents.js";
 import { liveGrants } from "./terms.js";
@@ -19,8 +20,15 @@ export const Pass = z.object({
 export type Pass = z.infer<typeof Pass>;
 
 /** The part of a consent that a token reaches. */
-export const reachOf = ({ scope }: Pass, consent: Consent): Consent =>
-  scope ? { ...consent, grants: consent.grants.filter((grant) => scope.includes(scopeOf(grant))) } : consent;
+export const reachOf = (pass: Pass, consent: Consent): Consent =>
+  pass.scope ? withinScope(pass, consent) : consent;
+
+const withinScope = remembered(
+  ({ scope }: Pass, consent: Consent): Consent => ({
+    ...consent,
+    grants: consent.grants.filter((grant) => scope?.includes(scopeOf(grant))),
+  }),
+);
 
 type Keyed = Pick<Services, "config" | "keys">;
 

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { BlockList, isIP } from "node:net";
+import { Refusal } from "../gate/refusal.js";
 
 const REQUEST_ID = /^[\w.:=+/@-]{1,128}$/;
 
@@ -48,6 +49,15 @@ export class TrustedProxies {
       this.#ranges !== undefined && isIP(address) !== 0 && this.#ranges.check(address, familyOf(address))
     );
   }
+}
+
+/**
+ * Refuses a request whose connection was reset before its address was read, since no rule on addresses would match
+ * it. Node remembers an address that it has read once.
+ */
+export function assertAddressKnown({ socket }: IncomingMessage): void {
+  if (socket.remoteAddress === undefined)
+    throw new Refusal("bad_request", { detail: "The caller left before its address was known." });
 }
 
 const familyOf = (address: string): "ipv4" | "ipv6" => (isIP(address) === 6 ? "ipv6" : "ipv4");

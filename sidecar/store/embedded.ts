@@ -6,7 +6,6 @@
 import { accessSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { open, type RootDatabase } from "lmdb";
-import { endOfTurn } from "../turn.js";
 import { keyPart, wholeTtl, withDeadline, writesOf } from "./limits.js";
 import { type Change, type Store, type StoreOptions, StoreUnavailable } from "./store.js";
 
@@ -65,8 +64,8 @@ class EmbeddedStore implements Store {
   }
 
   read(partition: string, names: readonly string[]) {
-    // The reads of one turn share a snapshot, which is taken after the last of them began.
-    this.nextSnapshot ??= endOfTurn().then(() => {
+    // Reads that begin together share a snapshot, which is taken after the last of them began.
+    this.nextSnapshot ??= Promise.resolve().then(() => {
       this.nextSnapshot = undefined;
       this.look(() => {});
     });

@@ -2,6 +2,8 @@ import { randomUUID } from "node:crypto";
 import { decodeJwt, exportJWK, generateKeyPair, SignJWT } from "jose";
 import * as oauth from "openid-client";
 import t from "tap";
+import { edges } from "#sidecar/host/edges";
+import { partitionOf } from "#sidecar/login/logins";
 import { failWrites } from "../guards/support.js";
 import { asClient, authorize, Device, delegate, grantAll, PAGE, TOOL } from "../support/device.js";
 import { call } from "../support/http.js";
@@ -173,6 +175,11 @@ t.test("a client that asks the token endpoint for less gets no more than that", 
     t.equal((await refresh({ scope })).error, "invalid_scope", scope);
   for (const authorization_details of [details("declined"), "[{}]"])
     t.equal((await refresh({ authorization_details })).error, "invalid_authorization_details");
+
+  const later = await authorize(new Device(), a, { scope });
+  t.equal((await asClient(a, "token", { ...later.redeem, scope: "openid" })).body.error, "invalid_scope");
+  const open = await a.sidecar.services.records.list(edges, partitionOf("alice"));
+  t.equal(open.length, 1, "a code that gave no tokens leaves no edge");
 });
 
 t.test("the endpoints answer every failure in OAuth's terms, and nothing outlasts its token", async (t) => {

@@ -4,7 +4,8 @@ import { join } from "node:path";
 import t from "tap";
 import { explain as explainHere } from "#sidecar/explain/explain";
 import { questionIn } from "#sidecar/explain/question";
-import { Device } from "../support/device.js";
+import { asClient, Device, delegate } from "../support/device.js";
+import { call } from "../support/http.js";
 import { appsOf, onBothStores, startWorld } from "../support/world.js";
 import { decisionsOf, startBank } from "./bank.js";
 import { site } from "./support.js";
@@ -137,6 +138,23 @@ onBothStores(t, async (t, store) => {
   t.match(broken.stdout, /FAILS +b_y_read_leased +dependency_unavailable/);
   t.match(broken.stdout, /unknown {2}a -> b \(y\)\n {2}BROKEN {3}b -> c \(z\) {2}c\/z is no longer shared/);
   t.match(replayed.dependencies, [{ state: "broken", reason: body.reason, chain: body.chain }]);
+});
+
+t.test("A token that was asked for less is replayed as it was", async (t) => {
+  const { a } = await startWorld(t, appsOf({ "a/x": [], "a/y": [] }));
+  const { refresh_token } = await delegate(new Device(), a, "x:read y:read");
+  const { body } = await asClient(a, "token", {
+    grant_type: "refresh_token",
+    refresh_token,
+    scope: "x:read",
+  });
+  const refused = await call(`${a.url}/users/me/y`, { token: body.access_token });
+  t.match(refused.body.detail, /only for x:read/);
+  const question = questionIn(JSON.stringify(decisionsOf(a).at(-1)));
+  t.has(await explainHere(a.sidecar.services.config, question), {
+    verdict: "deny",
+    reasons: ["consent_required"],
+  });
 });
 
 t.test("What cannot be explained gets an error that names the cause", async (t) => {

@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { renameSync, rmSync, symlinkSync } from "node:fs";
+import { connect } from "node:net";
 import { join } from "node:path";
 import fc from "fast-check";
 import t from "tap";
@@ -81,6 +83,18 @@ t.test("A site policy binds live requests", async (t) => {
   t.same((await ask()).body, { ...PAYMENTS, payments }, "and a grant of every field");
   await refuses(t, bank, () => ask("/users/me/payments?iban=DE01"), 403, "query_not_granted");
   t.same((await ask("/users/me/payments/1")).body, payments[0], "and no refusal took one of the two uses");
+});
+
+t.test("A caller that resets its connection does not slip past a rule on its address", async (t) => {
+  const policies = { "site.rego": site('deny contains "Not from here" if input.request.ip == "127.0.0.1"') };
+  const { bank } = await startBank(t, { policies, public: ["DELETE /drafts"] });
+  const socket = connect(new URL(bank.url).port, "127.0.0.1");
+  await once(socket, "connect");
+  const before = decisionsOf(bank).length;
+  socket.write("DELETE /drafts HTTP/1.1\r\nHost: bank\r\n\r\n");
+  socket.resetAndDestroy();
+  const line = await until(() => decisionsOf(bank)[before], "its decision");
+  t.same([line.verdict, line.code, bank.seen.length], ["deny", "bad_request", 0]);
 });
 
 t.test("No request is dropped while an editor saves and a ConfigMap is swapped", async (t) => {
