@@ -26,8 +26,8 @@ const number = (fallback) => ({ type: "string", default: `${fallback}` });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: number(5),
-    seconds: number(3),
+    rounds: number(9),
+    seconds: number(2),
     minutes: number(10),
     only: { type: "string" },
     chart: { type: "string" },

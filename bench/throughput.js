@@ -8,7 +8,7 @@ import { call } from "../test/support/http.js";
 import { freePort } from "../test/support/tools.js";
 import { crowd, inTurn } from "./rig/crowd.js";
 import { apache, fastifyProxy, nginxProxy } from "./rig/peers.js";
-import { median, REST, ROWS, withRig } from "./rig/rig.js";
+import { median, REST, ROWS, residentMb, withRig } from "./rig/rig.js";
 import { wrk } from "./rig/wrk.js";
 
 const POLICY = `package mauth.site
@@ -83,8 +83,18 @@ export const CONTENDERS = {
   consents1000000: withCrowd(1_000_000, 10_000),
 };
 
-/** For each contender: its median rate, the least and the most, and its median CPU time a request. */
-export function throughput({ only = Object.keys(CONTENDERS), rounds, seconds }) {
+/** These two take turns by themselves: left idle for a minute, 10,000 users would each need a new assertion at once. */
+const CROWDS = ["consents100", "consents1000000"];
+
+/** For each contender: its median rate, the least and the most, its median CPU time a request, and its memory. */
+export async function throughput({ only = Object.keys(CONTENDERS), ...options }) {
+  const groups = [false, true].map((crowds) => only.filter((name) => CROWDS.includes(name) === crowds));
+  const results = {};
+  for (const group of groups) if (group.length > 0) Object.assign(results, await inTurns(group, options));
+  return results;
+}
+
+function inTurns(only, { rounds, seconds }) {
   return withRig([...only, "leaf"], async (rig) => {
     try {
       const contenders = [];
@@ -98,13 +108,26 @@ export function throughput({ only = Object.keys(CONTENDERS), rounds, seconds }) 
         await wrk(contender, contender.script ? 25 : 10);
       }
       for (let round = 0; round < rounds; round++) {
-        for (const contender of contenders) contender.rounds.push(await wrk(contender, seconds));
+        for (const contender of contenders) {
+          // While it waited, its connections to nginx closed and its heap shrank.
+          await wrk(contender, 1);
+          contender.rounds.push(await wrk(contender, seconds));
+        }
       }
       return Object.fromEntries(
-        contenders.map(({ name, rounds }) => {
+        contenders.map(({ name, rounds, pid }) => {
           const rates = rounds.map(({ rate }) => Math.round(rate));
           const cpu = Math.round(median(rounds.map(({ cpu }) => cpu)));
-          return [name, { rate: median(rates), least: Math.min(...rates), most: Math.max(...rates), cpu }];
+          return [
+            name,
+            {
+              rate: median(rates),
+              least: Math.min(...rates),
+              most: Math.max(...rates),
+              cpu,
+              mb: Math.round(residentMb(pid)),
+            },
+          ];
         }),
       );
     } finally {
