@@ -58,7 +58,7 @@ interface Vouched {
   readonly headers: readonly string[];
 }
 
-/** Makes the request that the app gets. */
+/** Makes the request that the app gets. Its own headers are in lower case, which undici would otherwise work out. */
 export class Outgoings {
   // Signing costs more than all the rest of a request, so one assertion serves for half of its life.
   readonly #vouched = new LRUCache<string, Vouched[]>({ max: 20_000 });
@@ -68,7 +68,7 @@ export class Outgoings {
     const { app, upstream } = services.config;
     const { host, protocol } = new URL(app.url);
     this.#fixed = [
-      ...["X-Forwarded-Host", host, "X-Forwarded-Proto", protocol.slice(0, -1)],
+      ...["x-forwarded-host", host, "x-forwarded-proto", protocol.slice(0, -1)],
       // The Host that the app sees is the configured one: a caller's could pick another site on the same server.
       ...(upstream.preserve_host ? ["host", host] : []),
       ...Object.entries(upstream.headers).flat(),
@@ -111,10 +111,10 @@ export class Outgoings {
     const headers = [
       identity.user,
       headerText(login.user),
-      "X-Mauth-Assertion",
+      "x-mauth-assertion",
       await keys.sign(TYP.assertion, claims, ASSERTION_LIFETIME),
     ];
-    if (requester) headers.push("X-Mauth-Requester", requester);
+    if (requester) headers.push("x-mauth-requester", requester);
     for (const [claim, header] of Object.entries(identity.claims)) {
       // An app takes this header for proof of the address.
       if (claim === "email" && String(login.claims.email_verified) === "false") continue;
@@ -163,11 +163,11 @@ export class Outgoings {
     if (plan) headers.push("Accept-Encoding", "identity");
     if (baggage) headers.push("baggage", baggage);
     headers.push(
-      "X-Forwarded-For",
+      "x-forwarded-for",
       proxies.clientOf(request),
-      "X-Request-Id",
+      "x-request-id",
       id,
-      "X-Mauth-Context",
+      "x-mauth-context",
       context,
     );
     // A narrowed HEAD runs as GET, since the app's own length would tell of hidden data.

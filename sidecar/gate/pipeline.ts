@@ -39,6 +39,8 @@ export function pipeline(
       const release = await narrow(services, answer, permit);
       send(services, reply, release);
       reply.hijack();
+      // The turn's other answers leave first.
+      await Promise.resolve();
       record(services, reply, progress, release.status);
     } catch (error) {
       await turnAway(services, reply, progress, error);
