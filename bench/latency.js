@@ -36,7 +36,7 @@ function must(response, status) {
 export function addedLatency({ rounds, seconds }) {
   return withRig(["app"], async (rig) => {
     const through = await CONTENDERS.delegated(rig, "app");
-    await wrk(through, seconds);
+    await wrk(through, 10);
     const results = await repeat(rounds, async () => {
       const [direct, proxied] = [
         await pace({ url: `${rig.upstream}/users/me/rows` }, 1000, seconds),

@@ -7,11 +7,12 @@ import {
   jwtVerify,
 } from "jose";
 import * as oidc from "openid-client";
-import { Agent, fetch } from "undici";
+import { Agent } from "undici";
 import { SKEW_SECONDS } from "../clock.js";
 import type { Config } from "../config/config.js";
 import { Refusal } from "../gate/refusal.js";
 import { challengeOf } from "../keys/ids.js";
+import { fetcherOn } from "./fetcher.js";
 import type { ProviderTokens } from "./logins.js";
 
 /** Who the provider says has logged in. */
@@ -169,8 +170,7 @@ export class Provider {
 
   async #fetchMetadata(): Promise<Discovered> {
     const { issuer, client_id, client_secret } = this.#config.oidc;
-    const fetcher = (url: string, options: object): Promise<Response> =>
-      fetch(url, { ...options, dispatcher: this.#agent }) as Promise<unknown> as Promise<Response>;
+    const fetcher = fetcherOn(this.#agent);
     const client = await oidc.discovery(
       new URL(issuer),
       client_id,

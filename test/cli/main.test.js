@@ -24,6 +24,7 @@ t.test("help exits 0, a failure 1, and a wrong command line 2", async (t) => {
     [["consents"], { status: 2, stderr: /Usage: mauth consents/ }],
     [["check"], { status: 2, stderr: /--config/ }],
     [["demo", "--reddis"], { status: 2, stderr: /Did you mean --redis/ }],
+    [["demo", "--port", "abc"], { status: 2, stderr: /whole number/ }],
   ]) {
     t.match(await mauth(args), outcome, args.join(" "));
   }

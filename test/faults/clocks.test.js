@@ -81,3 +81,18 @@ await t.test("replicas whose clocks are a minute off, either way", needs("redis-
     }
   });
 });
+
+await t.test(
+  "a replica five minutes off keeps its own time, and says so",
+  needs("redis-server"),
+  async (t) => {
+    const apps = appsOf({ "a/x": [] });
+    apps.a.replicas = [{ skew: 5 * MINUTE }];
+    const { a } = await startFleet(t, apps, { store: "redis" });
+    const [replica] = a.replicas;
+    const { level, ahead_ms } = await replica.logged(/too far/);
+    t.same([level, Math.round(ahead_ms / MINUTE)], [50, 5]);
+    await call(`${replica.url}/`);
+    t.equal(Math.round(((await replica.logged(/decision/)).time - Date.now()) / MINUTE), 5);
+  },
+);

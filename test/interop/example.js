@@ -3,8 +3,9 @@ import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { launch } from "../support/chromium.js";
 import { asClient, authorize, grantAll } from "../support/device.js";
-import { freePort, needs, which } from "../support/tools.js";
+import { freePort, needs } from "../support/tools.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -62,16 +63,7 @@ export async function followReadme(t, { name, shellFile, env }) {
 
 /** A page in a fresh Chromium, until the test ends. */
 export async function openBrowser(t) {
-  const { chromium } = await import("playwright-core");
-  const browser = await chromium.launch({
-    executablePath: which("chromium"),
-    args: [
-      "--disable-gpu",
-      "--disable-quic",
-      "--disable-background-networking",
-      "--disable-component-update",
-    ],
-  });
+  const browser = await launch();
   t.teardown(() => browser.close());
   const page = await browser.newPage();
   page.setDefaultTimeout(60_000);

@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import t from "tap";
 import { Device } from "../support/device.js";
 import { until } from "../support/http.js";
@@ -13,12 +14,13 @@ server.removeAllListeners("request").on("request", (request, response) => {
 });
 
 /** The status of her next request, once a probe has had this answer from the provider. */
-async function afterProbe(status, type, body) {
+async function afterProbe(status, type, body, headers) {
   const alice = new Device();
   answer = undefined;
   await alice.login(world.notes);
   const asked = new Promise((resolve) => {
-    answer = (response) => resolve(response.writeHead(status, type && { "content-type": type }).end(body));
+    answer = (response) =>
+      resolve(response.writeHead(status, type && { "content-type": type, ...headers }).end(body));
   });
   world.advance(61_000);
   const me = () => alice.call(`${world.notes.url}/.mauth/me`);
@@ -39,6 +41,14 @@ t.test("a fault of the client, a gateway or the provider leaves the login standi
   t.equal(await afterProbe(400, "application/json", '{"error":"invalid_client"}'), 200);
   t.equal(await afterProbe(400, "text/html", "<h1>Bad Request</h1>"), 200);
   for (const status of [401, 403, 429, 503]) t.equal(await afterProbe(status), 200, `a bare ${status}`);
+});
+
+t.test("an answer is read through its compression, and not past 4 MB", async (t) => {
+  const refusal = (padding) => `{"error":"invalid_grant"}${" ".repeat(padding)}`;
+  const gzip = { "content-encoding": "gzip" };
+  t.equal(await afterProbe(400, "application/json", gzipSync(refusal(0)), gzip), 401);
+  t.equal(await afterProbe(400, "application/json", refusal(5 << 20)), 200);
+  t.equal(await afterProbe(400, "application/json", gzipSync(refusal(5 << 20)), gzip), 200);
 });
 
 t.test("a client's credentials are escaped only where a provider that decodes them needs it", async (t) => {

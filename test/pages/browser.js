@@ -1,24 +1,10 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { chromium } from "playwright-core";
-import { which } from "../support/tools.js";
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
 
 export const PHONE = { width: 360, height: 740 };
 export const DESKTOP = { width: 1000, height: 800 };
-
-/** Headless Chromium from PATH. It calls nothing but the pages that it is sent to. */
-export const launch = () =>
-  chromium.launch({
-    executablePath: which("chromium"),
-    args: [
-      "--disable-gpu",
-      "--disable-quic",
-      "--disable-background-networking",
-      "--disable-component-update",
-    ],
-  });
 
 /** A tab of a new browser profile, with JavaScript off. */
 export async function newTab(browser, options = {}) {

@@ -1,10 +1,11 @@
 import t from "tap";
 import { progressPage } from "#sidecar/pages/progress";
+import { launch } from "../support/chromium.js";
 import { Device, TOOL } from "../support/device.js";
 import { needs } from "../support/tools.js";
 import { appsOf, startWorld } from "../support/world.js";
 import { aliceAt, bank, payments, question } from "./bank.js";
-import { auditor, heading, launch, leaving, logIn, newTab, press, words } from "./browser.js";
+import { auditor, heading, leaving, logIn, newTab, press, words } from "./browser.js";
 
 t.setTimeout(600_000);
 

@@ -1,7 +1,8 @@
 import t from "tap";
 import { startDemo } from "#examples/tax/demo";
+import { launch } from "../support/chromium.js";
 import { needs } from "../support/tools.js";
-import { auditor, heading, launch, logIn, newTab, PHONE, press, words } from "./browser.js";
+import { auditor, heading, logIn, newTab, PHONE, press, words } from "./browser.js";
 
 t.setTimeout(600_000);
 
