@@ -32,22 +32,24 @@ function must(response, status) {
     throw new Error(`${response.url} answered ${response.status}, not ${status}`);
 }
 
-/** At 1,000 requests a second: each percentile through the sidecar, less the same straight to nginx. */
+/** At 1,000 requests a second: each percentile through a proxy, less the same straight to nginx. */
 export function addedLatency({ rounds, seconds }) {
   return withRig(["app"], async (rig) => {
-    const through = await CONTENDERS.delegated(rig, "app");
-    await wrk(through, 10);
-    const results = await repeat(rounds, async () => {
-      const [direct, proxied] = [
-        await pace({ url: `${rig.upstream}/users/me/rows` }, 1000, seconds),
-        await pace(through, 1000, seconds),
-      ];
-      return [0.5, 0.99].map((share) => percentile(proxied, share) - percentile(direct, share));
-    });
-    return {
-      p50_ms: round(median(results.map(([p50]) => p50))),
-      p99_ms: round(median(results.map(([, p99]) => p99))),
+    const proxies = {
+      fastify: await CONTENDERS.fastify(rig),
+      delegated: await CONTENDERS.delegated(rig, "app"),
     };
+    for (const proxy of Object.values(proxies)) await wrk(proxy, 10);
+    const results = await repeat(rounds, async () => {
+      const times = { direct: await pace({ url: `${rig.upstream}/users/me/rows` }, 1000, seconds) };
+      for (const [name, proxy] of Object.entries(proxies)) times[name] = await pace(proxy, 1000, seconds);
+      return times;
+    });
+    const added = (name, share) =>
+      round(median(results.map((times) => percentile(times[name], share) - percentile(times.direct, share))));
+    return Object.fromEntries(
+      Object.keys(proxies).map((name) => [name, { p50_ms: added(name, 0.5), p99_ms: added(name, 0.99) }]),
+    );
   });
 }
 

@@ -26,7 +26,7 @@ const number = (fallback) => ({ type: "string", default: `${fallback}` });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: number(9),
+    rounds: number(7),
     seconds: number(2),
     minutes: number(10),
     only: { type: "string" },

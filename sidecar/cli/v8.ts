@@ -6,6 +6,8 @@ export async function withV8Tuned<T>(start: () => Promise<T>): Promise<T> {
   setFlagsFromString("--no-allocation-site-pretenuring");
   // V8 shrinks its young space in a lull. A batch outlives a small one, so it grows back in one step, not in four.
   setFlagsFromString("--semi-space-growth-factor=16");
+  // Where memory is plentiful, V8 lets garbage pile up to several times what is in use before it collects.
+  setFlagsFromString("--heap-growing-percent=100");
   // On one core, optimising Node's module loader takes a fifth of the start, and its work is then done.
   setFlagsFromString("--no-opt");
   try {
