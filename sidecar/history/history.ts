@@ -74,7 +74,11 @@ export class History {
     if (entry) {
       entry.at = this.clock();
       entry.count++;
-    } else entries.push({ ...event, record, at: this.clock(), count: 1 });
+      return;
+    }
+    // Spelt out: V8 gives each spread copy a hidden class of its own, and thousands of those slow every request.
+    const { requester, item, right, code } = event;
+    entries.push({ event: event.event, requester, item, right, record, code, at: this.clock(), count: 1 });
   }
 
   /** Her history, newest first, with all that this process has noted. */

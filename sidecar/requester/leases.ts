@@ -8,7 +8,9 @@ import type { Login } from "../login/logins.js";
 import { postAsClient } from "../peers/as-client.js";
 import { MAX_DEPTH, PeerError, readAnswer } from "../peers/client.js";
 import { ItemIdSchema } from "../peers/manifest.js";
+import { remembered } from "../remembered.js";
 import type { Services } from "../services.js";
+import { after, type Soon } from "../soon.js";
 import type { Ref } from "../store/records.js";
 import { type Break, type BreakReason, byGravity, reasonOf } from "./breaks.js";
 import { type HeldEdge, heldEdges, type LeaseBook, leaseBooks, links, tokensIn } from "./held.js";
@@ -59,6 +61,9 @@ export const NOTHING_NEEDED: Leased = { leases: {}, breaks: [] };
 /** A public item needs no session. */
 const FOR_EVER = Number.MAX_SAFE_INTEGER;
 
+// A name that is joined anew would be copied and hashed at each look-up.
+const scopeOfNeed = remembered((need: Need) => scopeOf(need));
+
 /** The records in which a login's leases on these needs are, one for each need, to read along with the rest. */
 export const bookRefs = ({ partition, id }: Holder, needs: readonly Need[]): Ref<LeaseBook>[] =>
   needs.map(({ peer }) => leaseBooks.at(partition, id, peer));
@@ -79,33 +84,21 @@ export class Leases {
   }
 
   /** As `check`, with the books that `bookRefs` named already read. With no login, only public needs are met. */
-  async settle(
+  settle(
     services: Services,
     login: Holder | undefined,
     needs: readonly Need[],
     books: readonly (LeaseBook | undefined)[],
     onBehalf?: OnBehalf,
-  ): Promise<Leased> {
-    const resolving = services.catalogue.resolve(needs, onBehalf?.depth);
-    if (resolving) await resolving;
-    const pending = needs.map((need, index) => this.#outcome(services, login, need, books[index], onBehalf));
-    const outcomes = pending.some((outcome) => outcome instanceof Promise)
-      ? await Promise.all(pending)
-      : (pending as Outcome[]);
-    const leases: Record<string, number> = {};
-    const breaks: Break[] = [];
-    needs.forEach(({ key, chain }, index) => {
-      const outcome = outcomes[index] as Outcome;
-      if (typeof outcome === "number") leases[key] = outcome;
-      else
-        breaks.push({
-          key,
-          chain: [...chain, ...(outcome.below?.slice(1) ?? [])],
-          reason: outcome.reason,
-          detail: outcome.detail,
-        });
+  ): Soon<Leased> {
+    return after(services.catalogue.resolve(needs, onBehalf?.depth), () => {
+      const pending = needs.map((need, index) =>
+        this.#outcome(services, login, need, books[index], onBehalf),
+      );
+      if (!pending.some((outcome) => outcome instanceof Promise))
+        return leasedBy(needs, pending as Outcome[]);
+      return Promise.all(pending).then((outcomes) => leasedBy(needs, outcomes));
     });
-    return { leases, breaks: breaks.sort(byGravity) };
   }
 
   #outcome(
@@ -128,7 +121,7 @@ export class Leases {
         renewLease(services, login, need, onBehalf?.depth ?? 0),
       );
     const now = clock();
-    const lease = book?.leases[scopeOf(need)];
+    const lease = book?.leases[scopeOfNeed(need)];
     if (!lease || lease.until <= now) return renew();
     // Another app's lease ends with ours, so a stub of ours would shrink to nothing up a long chain. And any stub
     // could run out before the verdict, while the request waits for another lease.
@@ -141,6 +134,20 @@ export class Leases {
       renew().catch((error) => log.warn({ cause: causeOf(error) }, "a lease could not be renewed"));
     return lease.until;
   }
+}
+
+function leasedBy(needs: readonly Need[], outcomes: readonly Outcome[]): Leased {
+  const leases: Record<string, number> = {};
+  const breaks: Break[] = [];
+  needs.forEach(({ key, chain }, index) => {
+    const outcome = outcomes[index] as Outcome;
+    if (typeof outcome === "number") leases[key] = outcome;
+    else {
+      const { reason, below = [], detail } = outcome;
+      breaks.push({ key, chain: [...chain, ...below.slice(1)], reason, detail });
+    }
+  });
+  return { leases, breaks: breaks.length > 1 ? breaks.sort(byGravity) : breaks };
 }
 
 async function renewLease(services: Services, login: Holder, need: Need, depth: number): Promise<Outcome> {
