@@ -184,6 +184,9 @@ export class Provider {
       },
     );
     const jwksUri = new URL(client.serverMetadata().jwks_uri ?? "");
+    // openid-client holds the other endpoints to this. Whoever could swap these keys could log anyone out.
+    if (issuer.startsWith("https:") && jwksUri.protocol !== "https:")
+      throw new Error(`the provider's jwks_uri, ${jwksUri}, is not https`);
     return { client, jwks: createRemoteJWKSet(jwksUri, { [customFetch]: fetcher, cooldownDuration: 1000 }) };
   }
 }

@@ -96,7 +96,7 @@ t.test(
     });
     new WebSocketServer({ server: app.server }).on("connection", (socket) => socket.send("hello"));
 
-    const start = async (id, { without, upstream = app.url } = {}) => {
+    const start = async (id, { without, upstream = app.url, provider = issuer } = {}) => {
       await running[id]?.close();
       const trusting = (hop) => (hop === without ? {} : { ca: "ca.pem" });
       const other = id === "a" ? "b" : "a";
@@ -105,7 +105,13 @@ t.test(
         listen: `127.0.0.1:${ports[id]}`,
         tls: { cert: "outer.pem", key: "outer.key" },
         upstream: { url: upstream, ...trusting("upstream") },
-        oidc: { issuer, client_id: id, client_secret: "secret", scopes: ["openid"], ...trusting("provider") },
+        oidc: {
+          issuer: provider,
+          client_id: id,
+          client_secret: "secret",
+          scopes: ["openid"],
+          ...trusting("provider"),
+        },
         peers: { [other]: { url: urls[other], ...trusting("peer") } },
         store: id,
         log: { level: "silent" },
@@ -147,5 +153,24 @@ t.test(
         change.without ?? "another name's certificate",
       );
     }
+
+    const metadata = (await alice.visit(`${issuer}/.well-known/openid-configuration`)).body;
+    let scheme;
+    const front = await serve(t, inner, (_, response) => {
+      const jwks_uri = metadata.jwks_uri.replace("https", scheme);
+      response.setHeader("content-type", "application/json");
+      response.end(JSON.stringify({ ...metadata, issuer: front.url, jwks_uri }));
+    });
+    const loginWithKeysOn = async (chosen) => {
+      scheme = chosen;
+      await start("a", { provider: front.url });
+      const [response] = await once(
+        request(`${urls.a}/.mauth/login`, { ca, agent: false }).end(),
+        "response",
+      );
+      return response.resume().headers;
+    };
+    t.match((await loginWithKeysOn("https")).location, metadata.authorization_endpoint);
+    t.has(await loginWithKeysOn("http"), { "x-mauth-refusal": "provider_unavailable" }, "keys over http");
   },
 );
