@@ -147,6 +147,25 @@ t.test("in a browser", needs("chromium"), async (t) => {
     await holds("b", "own", "title", "why");
   });
 
+  await t.test("when her login fails, a page leads her back to the requester", async (t) => {
+    t.setTimeout(300_000);
+    const { b, provider } = await startWorld(t, { b: bank(payments(1)) });
+    const alice = await aliceAt(b);
+    await question(alice, b);
+    const tab = await newTab(browser);
+    const [atProvider] = await Promise.all([
+      tab.waitForRequest((request) => request.url().startsWith(provider.issuer)),
+      tab.goto(alice.visited.findLast((url) => url.includes("/.mauth/authorize?"))),
+    ]);
+    const state = new URL(atProvider.url()).searchParams.get("state");
+    const failure = new URLSearchParams({ error: "access_denied", state, iss: provider.issuer });
+    await tab.goto(`${b.url}/.mauth/callback?${failure}`);
+    t.match(await words(tab), /The tool sent you here.*login_failed/s);
+    t.same(await audit(tab), []);
+    const [back] = await allow(tab, () => tab.getByRole("link", { name: "Back to The tool" }).click());
+    t.equal(new URL(back.url()).searchParams.get("error"), "access_denied");
+  });
+
   await t.test(
     "on a shared browser, the page says whose account it is, and links it only when told",
     async (t) => {
