@@ -22,7 +22,8 @@ const failed = [];
 async function run(file) {
   const started = Date.now();
   const env = { TAP_TIMEOUT: "240", ...process.env };
-  const child = spawn(process.execPath, [file], { env, stdio: ["ignore", "pipe", "pipe"] });
+  // A test file ends before V8's optimiser has paid for itself.
+  const child = spawn(process.execPath, ["--no-opt", file], { env, stdio: ["ignore", "pipe", "pipe"] });
   const [stdout, stderr, [status]] = await Promise.all([
     child.stdout.toArray(),
     child.stderr.toArray(),

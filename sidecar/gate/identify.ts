@@ -4,6 +4,7 @@ import { LRUCache } from "lru-cache";
 import { type Pass, readSessionToken } from "../host/tokens.js";
 import { TYP } from "../keys/keys.js";
 import { loginNamedIn } from "../login/cookies.js";
+import { roomFor } from "../room.js";
 import type { Services } from "../services.js";
 
 /** Who a request says it is from. Whether that still holds is for the store and the module to say. */
@@ -38,9 +39,7 @@ export function identifier(services: Services): (headers: IncomingHttpHeaders) =
   const checked = new LRUCache<
     string,
     { authorization: string; caller: Caller; expires: number; revision: string }
-  >({
-    max: 20_000,
-  });
+  >(roomFor(20_000));
 
   const unexpired = ({ caller, expires }: { caller: Caller; expires: number }): Caller => {
     if (clock() < expires) return caller;

@@ -10,6 +10,7 @@ import type { Outgoing } from "../proxy/exchange.js";
 import { foldHeaderName, headerText, passOn, withoutMauthCookies } from "../proxy/headers.js";
 import { WEBSOCKET } from "../proxy/websocket.js";
 import { remembered } from "../remembered.js";
+import { roomFor } from "../room.js";
 import type { Services } from "../services.js";
 import type { Permit } from "./decide.js";
 import { destinationFor } from "./destination.js";
@@ -61,7 +62,7 @@ interface Vouched {
 /** Makes the request that the app gets. Its own headers are in lower case, which undici would otherwise work out. */
 export class Outgoings {
   // Signing costs more than all the rest of a request, so one assertion serves for half of its life.
-  readonly #vouched = new LRUCache<string, Vouched[]>({ max: 20_000 });
+  readonly #vouched = new LRUCache<string, Vouched[]>(roomFor(20_000));
   readonly #fixed: readonly string[];
 
   constructor(private readonly services: Services) {

@@ -11,7 +11,7 @@ const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 function policyTest(cwd, ...args) {
   return new Promise((resolve) => {
-    const command = [here("run-command.js"), "policy", "test", ...args];
+    const command = [here("../../dist/sidecar/cli/main.js"), "policy", "test", ...args];
     execFile(process.execPath, command, { cwd }, (error, stdout, stderr) =>
       resolve({ status: error?.code ?? 0, stdout, stderr }),
     );

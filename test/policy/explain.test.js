@@ -16,7 +16,7 @@ function commandFor(world, app, changes = {}) {
   writeFileSync(config, JSON.stringify({ ...app.document(), ...changes }));
   const run = (args, input = "") =>
     new Promise((resolve) => {
-      const words = ["test/policy/run-command.js", "explain", "-c", config, ...args];
+      const words = ["dist/sidecar/cli/main.js", "explain", "-c", config, ...args];
       execFile(process.execPath, words, (error, stdout, stderr) =>
         resolve({ status: error?.code ?? 0, stdout, stderr }),
       ).stdin.end(input);

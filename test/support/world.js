@@ -3,13 +3,16 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, request as httpRequest } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { startProvider } from "#examples/tax/provider/index";
+import { newSigningKey, startProvider } from "#examples/tax/provider/index";
 import { startRedis } from "#examples/tax/redis";
 import { parseConfig } from "#sidecar/config/load";
 import { startSidecar } from "#sidecar/sidecar";
 import { TOOL } from "./device.js";
 import { call } from "./http.js";
 import { freePort, needs } from "./tools.js";
+
+/** One for all the worlds of a test file. */
+let signingKey;
 
 /** Runs a suite once on each store. */
 export function onBothStores(t, suite) {
@@ -149,7 +152,9 @@ export async function startWorld(t, apps, { store = "folder", provider: provider
   }
 
   world.clients = all.map(({ id, url }) => ({ id, url, secret: `secret-of-${id}` }));
+  signingKey ??= newSigningKey();
   world.provider = await startProvider({
+    signingKey: await signingKey,
     port: await freePort(),
     clients: world.clients,
     ...providerOptions,

@@ -1,4 +1,4 @@
-import { generateKeyPair, randomBytes } from "node:crypto";
+import { generateKeyPair, type KeyObject, randomBytes } from "node:crypto";
 import { createServer, type Server } from "node:http";
 import { promisify } from "node:util";
 import Provider, { type ClientMetadata, interactionPolicy, type KoaContextWithOIDC } from "oidc-provider";
@@ -26,6 +26,8 @@ export interface ProviderOptions {
   readonly refreshTokens?: boolean;
   readonly rotateRefreshTokens?: boolean;
   readonly backchannel?: boolean;
+  /** In place of a new one, which takes a fifth of a second to make. */
+  readonly signingKey?: KeyObject;
 }
 
 export interface RunningProvider {
@@ -40,6 +42,10 @@ export interface RunningProvider {
 const hour = 3600;
 const day = 24 * hour;
 
+/** A key for RS256. */
+export const newSigningKey = async (): Promise<KeyObject> =>
+  (await promisify(generateKeyPair)("rsa", { modulusLength: 2048 })).privateKey;
+
 /** Starts an OpenID provider with keys, cookies and storage of its own. Its passwords are public: demos only. */
 export async function startProvider({
   port,
@@ -49,8 +55,9 @@ export async function startProvider({
   refreshTokens = true,
   rotateRefreshTokens = false,
   backchannel = true,
+  signingKey,
 }: ProviderOptions): Promise<RunningProvider> {
-  const { privateKey } = await promisify(generateKeyPair)("rsa", { modulusLength: 2048 });
+  const privateKey = signingKey ?? (await newSigningKey());
   const server = createServer();
   const boundPort = await listen(server, port, host);
   const issuer = `http://${host.includes(":") ? `[${host}]` : host}:${boundPort}`;
