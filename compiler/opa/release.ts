@@ -1,6 +1,5 @@
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { readFile, stat } from "node:fs/promises";
+import { open, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { writeAtomically } from "./cache.js";
 import { OpaError } from "./error.js";
@@ -47,12 +46,25 @@ export async function hasChecksum(path: string, sha256: string, cache: string): 
   const passed = `${sha256} ${size} ${mtimeNs} ${ctimeNs}\n`;
   if ((await readFile(note, "utf8").catch(() => "")) === passed) return true;
 
-  const hash = createHash("sha256");
-  for await (const chunk of createReadStream(path)) hash.update(chunk);
-  if (hash.digest("hex") !== sha256) return false;
+  if ((await sha256Of(path)) !== sha256) return false;
   // Without the note, the next start only checks again.
   await writeAtomically(note, passed).catch(() => {});
   return true;
+}
+
+/** Through one buffer: a stream makes a new one for each piece, which takes longer than the hashing. */
+async function sha256Of(path: string): Promise<string> {
+  const [hash, buffer] = [createHash("sha256"), Buffer.allocUnsafe(1024 * 1024)];
+  const file = await open(path);
+  try {
+    for (;;) {
+      const { bytesRead } = await file.read(buffer);
+      if (bytesRead === 0) return hash.digest("hex");
+      hash.update(buffer.subarray(0, bytesRead));
+    }
+  } finally {
+    await file.close();
+  }
 }
 
 /** Saves an asset as a program. Nothing reaches the disk unless its checksum is right. */
