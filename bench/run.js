@@ -1,4 +1,4 @@
-// `npm run bench -- [part...] [--rounds N] [--seconds N] [--minutes N] [--only a,b] [--chart FILE]`
+// `npm run bench -- [part...] [--runs N] [--rounds N] [--seconds N] [--minutes N] [--only a,b] [--chart FILE]`
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
@@ -7,7 +7,7 @@ import { addedLatency, chains, startAndConsent } from "./latency.js";
 import { underLoad, whileStreaming } from "./memory.js";
 import { chart } from "./rig/chart.js";
 import { sizes } from "./sizes.js";
-import { throughput } from "./throughput.js";
+import { firstRequests, throughput } from "./throughput.js";
 
 /** Contender, the one that it is measured against, and the least ratio that it should reach. */
 const RATIOS = [
@@ -26,7 +26,8 @@ const number = (fallback) => ({ type: "string", default: `${fallback}` });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: number(7),
+    runs: number(3),
+    rounds: number(5),
     seconds: number(2),
     minutes: number(10),
     only: { type: "string" },
@@ -34,6 +35,7 @@ const { values, positionals } = parseArgs({
   },
 });
 const options = {
+  runs: Number(values.runs),
   rounds: Number(values.rounds),
   seconds: Number(values.seconds),
   minutes: Number(values.minutes),
@@ -54,6 +56,7 @@ const PARTS = {
     );
     if (values.chart) writeFileSync(values.chart, chart(results));
   },
+  first: async () => console.log(await firstRequests()),
   latency: async () => console.log(await addedLatency(options)),
   start: async () => console.log(await startAndConsent(options)),
   chains: async () => console.table(await chains(options)),

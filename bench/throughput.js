@@ -86,20 +86,50 @@ export const CONTENDERS = {
 /** These two take turns by themselves: left idle for a minute, 10,000 users would each need a new assertion at once. */
 const CROWDS = ["consents100", "consents1000000"];
 
-/** For each contender: its median rate, the least and the most, its median CPU time a request, and its memory. */
-export async function throughput({ only = Object.keys(CONTENDERS), ...options }) {
+/**
+ * For each contender: its median rate, the least and the most, its median CPU time a request, and its memory. Two
+ * processes of the same sidecar can differ by a tenth for as long as they live, so each run starts them all anew.
+ */
+export async function throughput({ only = Object.keys(CONTENDERS), runs, ...options }) {
   const groups = [false, true].map((crowds) => only.filter((name) => CROWDS.includes(name) === crowds));
-  const results = {};
-  for (const group of groups) if (group.length > 0) Object.assign(results, await inTurns(group, options));
-  return results;
+  const rounds = [];
+  for (const group of groups.filter(({ length }) => length > 0))
+    for (let run = 0; run < runs; run++) rounds.push(...(await inTurns(group, options)));
+  return Object.fromEntries(
+    only.map((name) => [name, summary(rounds.filter((round) => round.name === name))]),
+  );
+}
+
+function summary(rounds) {
+  const all = (key) => rounds.map((round) => Math.round(round[key]));
+  return {
+    rate: median(all("rate")),
+    least: Math.min(...all("rate")),
+    most: Math.max(...all("rate")),
+    cpu: median(all("cpu")),
+    mb: Math.max(...all("mb")),
+    own_mb: Math.max(...all("own_mb")),
+  };
+}
+
+/** The worst case: each request is the first with its token, and the first for its user. */
+export function firstRequests() {
+  const [count, seconds] = [30_000, 10];
+  return withRig(["app"], async (rig) => {
+    const app = await withCrowd(count, count)(rig, "app");
+    await wrk({ ...app, script: undefined }, 10);
+    const { rate, cpu } = await wrk(app, seconds);
+    if (rate * seconds > count) throw new Error(`${count} tokens were too few: some were used twice`);
+    return { rate: Math.round(rate), cpu: Math.round(cpu) };
+  });
 }
 
 function inTurns(only, { rounds, seconds }) {
   return withRig([...only, "leaf"], async (rig) => {
     try {
       const contenders = [];
-      for (const name of only) contenders.push({ ...(await CONTENDERS[name](rig, name)), name, rounds: [] });
-      // A login's first probe takes new ways through undici, after which V8 compiles it anew, and a little slower.
+      for (const name of only) contenders.push({ ...(await CONTENDERS[name](rig, name)), name });
+      // A sidecar in service has probed a login and has been idle, and V8 compiles it anew after each.
       await sleep(PROBE_DUE);
       for (const contender of contenders) {
         const { status } = await call(contender.url, contender);
@@ -107,29 +137,17 @@ function inTurns(only, { rounds, seconds }) {
         // Long enough for V8 to optimise on a core that it shares, and for each of 10,000 tokens to be checked.
         await wrk(contender, contender.script ? 25 : 10);
       }
+      const measured = [];
       for (let round = 0; round < rounds; round++) {
         for (const contender of contenders) {
+          const { name, pid } = contender;
           // While it waited, its connections to nginx closed and its heap shrank.
           await wrk(contender, 1);
-          contender.rounds.push(await wrk(contender, seconds));
+          const load = await wrk(contender, seconds);
+          measured.push({ name, ...load, mb: residentMb(pid), own_mb: residentMb(pid, "RssAnon") });
         }
       }
-      return Object.fromEntries(
-        contenders.map(({ name, rounds, pid }) => {
-          const rates = rounds.map(({ rate }) => Math.round(rate));
-          const cpu = Math.round(median(rounds.map(({ cpu }) => cpu)));
-          return [
-            name,
-            {
-              rate: median(rates),
-              least: Math.min(...rates),
-              most: Math.max(...rates),
-              cpu,
-              mb: Math.round(residentMb(pid)),
-            },
-          ];
-        }),
-      );
+      return measured;
     } finally {
       await rig.redis?.stop();
     }

@@ -136,9 +136,9 @@ export async function withRig(ids, work) {
   }
 }
 
-/** A process's resident memory, in MB. */
-export const residentMb = (pid) =>
-  Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+/** A process's resident memory, in MB. `RssAnon` leaves out mapped files, whose pages the kernel can take back. */
+export const residentMb = (pid, kind = "VmRSS") =>
+  Number(new RegExp(`${kind}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
 
 export const percentile = (values, share) =>
   values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))];
