@@ -9,6 +9,7 @@ import type { Watch } from "../gate/watch.js";
 import { authorizeRoute } from "../host/authorize.js";
 import { consentRoutes } from "../host/consent-routes.js";
 import { OAuthError } from "../host/oauth-error.js";
+import { oauthFailure } from "../host/oauth-failure.js";
 import { oauthRoutes } from "../host/oauth-routes.js";
 import { loginRoutes } from "../login/routes.js";
 import { pageRoutes } from "../pages/routes.js";
@@ -35,12 +36,9 @@ const MAX_DOCUMENT = 2 * 1024 * 1024;
 const OWN_PATIENCE = 2 * MINUTE;
 
 function newServer(services: Services, isOwn: (url: string) => boolean, transport?: object): FastifyInstance {
+  const inOAuthTerms = oauthFailure(services);
   const onError = (error: unknown, request: FastifyRequest, reply: FastifyReply): unknown => {
-    if (error instanceof OAuthError) {
-      if (error.status === 401 && request.headers.authorization)
-        reply.header("www-authenticate", 'Basic realm="mauth"');
-      return reply.code(error.status).send({ error: error.error, error_description: error.message });
-    }
+    if (error instanceof OAuthError) return inOAuthTerms(error, request, reply);
     const refusal = refusalOf(error);
     // The route, not the path, which may hold a token.
     if (refusal.cause || refusal.code === "egress_denied") {
