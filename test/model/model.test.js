@@ -71,8 +71,10 @@ onBothStores(t, async (t, store) => {
   t.notOk(failed, "nothing is released that the model forbids, and nothing refused that it allows");
 });
 
-// The default run is sized to reach them all on the two stores together.
-t.test("the steps reach every kind of case", needs("redis-server"), async (t) => {
-  t.comment(JSON.stringify(counts, Object.keys(counts).sort()));
-  for (const what of MUST_OCCUR) t.ok(counts[what], what);
-});
+// The default run is sized to reach them all on the two stores together. Another seed's graphs may lack one.
+if (!MODEL_STEPS && !MODEL_SEED && !MODEL_STORE) {
+  t.test("the steps reach every kind of case", needs("redis-server"), async (t) => {
+    t.comment(JSON.stringify(counts, Object.keys(counts).sort()));
+    for (const what of MUST_OCCUR) t.ok(counts[what], what);
+  });
+}
