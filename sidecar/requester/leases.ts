@@ -147,7 +147,7 @@ function leasedBy(needs: readonly Need[], outcomes: readonly Outcome[]): Leased 
       breaks.push({ key, chain: [...chain, ...below.slice(1)], reason, detail });
     }
   });
-  return { leases, breaks: breaks.length > 1 ? breaks.sort(byGravity) : breaks };
+  return { leases, breaks: breaks.sort(byGravity) };
 }
 
 async function renewLease(services: Services, login: Holder, need: Need, depth: number): Promise<Outcome> {

@@ -1,22 +1,15 @@
-import { execFile } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import t from "tap";
 import { builtins } from "#sidecar/policy/builtins/index";
 import { SitePolicy } from "#sidecar/policy/site";
+import { mauth } from "../support/mauth.js";
 import { folderOf, inputWith, site } from "./support.js";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
-function policyTest(cwd, ...args) {
-  return new Promise((resolve) => {
-    const command = [here("../../dist/sidecar/cli/main.js"), "policy", "test", ...args];
-    execFile(process.execPath, command, { cwd }, (error, stdout, stderr) =>
-      resolve({ status: error?.code ?? 0, stdout, stderr }),
-    );
-  });
-}
+const policyTest = (cwd, ...args) => mauth(["policy", "test", ...args], {}, { cwd });
 
 const RULES = site(
   'deny contains "no" if {\n\tinput.item == data.secret\n}\n\nhide contains "x" if {\n\tinput.right == "x"\n}',

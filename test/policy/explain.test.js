@@ -1,4 +1,3 @@
-import { execFile } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import t from "tap";
@@ -6,6 +5,7 @@ import { explain as explainHere } from "#sidecar/explain/explain";
 import { questionIn } from "#sidecar/explain/question";
 import { asClient, Device, delegate } from "../support/device.js";
 import { call } from "../support/http.js";
+import { mauth } from "../support/mauth.js";
 import { appsOf, onBothStores, startWorld } from "../support/world.js";
 import { decisionsOf, startBank } from "./bank.js";
 import { site } from "./support.js";
@@ -14,13 +14,7 @@ import { site } from "./support.js";
 function commandFor(world, app, changes = {}) {
   const config = join(world.folder, `${app.id}-${Object.keys(changes)}.json`);
   writeFileSync(config, JSON.stringify({ ...app.document(), ...changes }));
-  const run = (args, input = "") =>
-    new Promise((resolve) => {
-      const words = ["dist/sidecar/cli/main.js", "explain", "-c", config, ...args];
-      execFile(process.execPath, words, (error, stdout, stderr) =>
-        resolve({ status: error?.code ?? 0, stdout, stderr }),
-      ).stdin.end(input);
-    });
+  const run = (args, input) => mauth(["explain", "-c", config, ...args], {}, { input });
   run.json = async (args, input) => {
     const { stdout, stderr } = await run(["--json", ...args], input);
     if (stderr) throw new Error(stderr);

@@ -6,12 +6,11 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { pipeline } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { call } from "./http.js";
+import { CLI } from "./mauth.js";
 import { freePort } from "./tools.js";
 import { startWorld } from "./world.js";
 
-const CLI = fileURLToPath(new URL("../../dist/sidecar/cli/main.js", import.meta.url));
 const WRONG_CLOCK = new URL("wrong-clock.js", import.meta.url).href;
 const local = (port) => `127.0.0.1:${port}`;
 

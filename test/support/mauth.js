@@ -1,13 +1,15 @@
 import { execFile } from "node:child_process";
+import { fileURLToPath } from "node:url";
+
+/** The script of the `mauth` command. */
+export const CLI = fileURLToPath(new URL("../../dist/sidecar/cli/main.js", import.meta.url));
 
 /** Runs the `mauth` command to its end. */
-export function mauth(args, env = {}) {
+export function mauth(args, env = {}, { cwd, input } = {}) {
   return new Promise((resolve) => {
-    execFile(
-      process.execPath,
-      ["dist/sidecar/cli/main.js", ...args],
-      { env: { ...process.env, ...env } },
-      (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr }),
-    );
+    const options = { cwd, env: { ...process.env, ...env } };
+    execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+      resolve({ status: error?.code ?? 0, stdout, stderr }),
+    ).stdin.end(input);
   });
 }
