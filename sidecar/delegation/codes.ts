@@ -7,7 +7,7 @@ import { RequestedByScope } from "./authorization.js";
 import { closeEdge, openEdge, updateEdge } from "./edge-lifecycle.js";
 import type { DelegationParts } from "./parts.js";
 import { isPublicClient } from "./requesters.js";
-import { TokenClaims } from "./tokens.js";
+import { TokenClaims } from "./token-claims.js";
 
 type Parts = Pick<DelegationParts, "config" | "clock" | "log" | "metrics" | "records" | "keys" | "peers">;
 

@@ -2,7 +2,7 @@ import { logins } from "../sessions/logins.js";
 import { type Edge, edgeRef, edges } from "./edges.js";
 import type { DelegationParts } from "./parts.js";
 import { sendNotices } from "./send-notice.js";
-import type { TokenClaims } from "./tokens.js";
+import type { TokenClaims } from "./token-claims.js";
 
 type Parts = Pick<DelegationParts, "config" | "clock" | "log" | "metrics" | "records" | "keys" | "peers">;
 

@@ -10,6 +10,7 @@ import type { Provider } from "../sessions/provider.js";
 import type { Records } from "../store/records.js";
 import type { History } from "./history.js";
 import type { Leases } from "./leases.js";
+import type { VerifiedTokens } from "./verified-tokens.js";
 
 /** The parts of a sidecar that this folder uses. Each function picks its own. */
 export interface DelegationParts {
@@ -19,6 +20,7 @@ export interface DelegationParts {
   readonly metrics: Metrics;
   readonly records: Records;
   readonly keys: Keys;
+  readonly verifiedTokens: VerifiedTokens;
   readonly provider: Provider;
   readonly peers: PeerClient;
   readonly catalogue: Catalogue;

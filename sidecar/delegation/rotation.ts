@@ -8,7 +8,8 @@ import { kind } from "../store/records.js";
 import { closeEdge } from "./edge-lifecycle.js";
 import { edgeRef } from "./edges.js";
 import type { DelegationParts } from "./parts.js";
-import { delegationToken, type TokenClaims } from "./tokens.js";
+import type { TokenClaims } from "./token-claims.js";
+import { delegationToken } from "./tokens.js";
 
 type Parts = Pick<DelegationParts, "config" | "clock" | "log" | "metrics" | "records" | "keys" | "peers">;
 

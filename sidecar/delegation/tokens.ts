@@ -1,32 +1,17 @@
+import { decodeJwt } from "jose";
 import { z } from "zod";
 import { scopeOf } from "../../compiler/model.js";
 import { asRequested } from "../../compiler/requested.js";
 import { SECOND } from "../base/clock.js";
 import { endOfTurn } from "../base/end-of-turn.js";
 import { TYP } from "../keys/keys.js";
-import { RequestedByScope } from "./authorization.js";
 import type { Consent } from "./consents.js";
 import type { DelegationParts } from "./parts.js";
 import { reachOf } from "./reach.js";
 import { liveGrants } from "./terms.js";
+import { type SessionToken, TokenClaims } from "./token-claims.js";
 
 type Parts = Pick<DelegationParts, "config" | "clock" | "records" | "keys" | "catalogue">;
-
-/** What both kinds of token name. It travels sealed, so that a requester learns nothing of the user's identity here. */
-export const TokenClaims = z.object({
-  partition: z.string(),
-  login: z.string(),
-  edge: z.string(),
-  consent: z.string(),
-  requester: z.string(),
-  /** Only in a session token that was asked for less than the consent: its pairs, as `item:right`. */
-  scope: z.array(z.string()).readonly().optional(),
-  /** With `scope`: the fields and dates that it was asked for, where they are fewer than those granted. */
-  requested: RequestedByScope.optional(),
-  /** Only in a public client's token: how often the delegation token had been rotated. */
-  generation: z.number().optional(),
-});
-export type TokenClaims = z.infer<typeof TokenClaims>;
 
 type Keyed = Pick<DelegationParts, "config" | "keys">;
 
@@ -53,11 +38,11 @@ export async function readDelegationToken(
   return claims?.aud === config.app.url ? TokenClaims.parse(claims) : undefined;
 }
 
-/** A session token's claims and its expiry, which is the caller's to check. */
+/** Verifies a session token, and unseals its claims. */
 export async function readSessionToken(
   { config, keys }: Keyed,
   token: string,
-): Promise<{ tokenClaims: TokenClaims; expires: number } | undefined> {
+): Promise<SessionToken | undefined> {
   const claims = await keys.verify(TYP.session, token, SessionClaims);
   if (claims?.iss !== config.app.url || claims.aud !== config.app.url) return undefined;
   // Signatures are checked one by one, in other threads. The requests go on together again.
@@ -84,24 +69,40 @@ export async function describeConsent(parts: Parts, consent: Consent): Promise<o
   };
 }
 
-/** A token response with a new session token for this edge. `consent` is as far as the edge reaches. */
-export async function tokenResponse(
-  parts: Parts,
+/** Signs a session token, and remembers it: its first request here then needs no signature checked. */
+async function sessionToken(
+  { config, keys, verifiedTokens }: Pick<DelegationParts, "config" | "keys" | "verifiedTokens">,
   tokenClaims: TokenClaims,
-  consent: Consent,
-): Promise<object> {
-  const { config, keys } = parts;
+  user: string,
+): Promise<string> {
   const { url } = config.app;
-  const sub = keys.pairwise(tokenClaims.requester, "user", consent.user);
+  const { revision } = keys;
   const claims = {
     iss: url,
     aud: url,
-    sub,
+    sub: keys.pairwise(tokenClaims.requester, "user", user),
     client_id: tokenClaims.requester,
     edge: await keys.seal(TYP.edge, toSealed(tokenClaims)),
   };
+  const token = await keys.sign(TYP.session, claims, config.session.token);
+  // As any other replica will read it.
+  const read = {
+    tokenClaims: EdgeClaims.parse(JSON.parse(JSON.stringify(toSealed(tokenClaims)))),
+    expires: SessionClaims.parse(decodeJwt(token)).exp * SECOND,
+  };
+  verifiedTokens.add(`Bearer ${token}`, read, revision);
+  return token;
+}
+
+/** A token response with a new session token for this edge. `consent` is as far as the edge reaches. */
+export async function tokenResponse(
+  parts: Parts & Pick<DelegationParts, "verifiedTokens">,
+  tokenClaims: TokenClaims,
+  consent: Consent,
+): Promise<object> {
+  const { config } = parts;
   return {
-    access_token: await keys.sign(TYP.session, claims, config.session.token),
+    access_token: await sessionToken(parts, tokenClaims, consent.user),
     token_type: "Bearer",
     expires_in: Math.ceil(config.session.token / SECOND),
     ...(await describeConsent(parts, reachOf(config, tokenClaims, undefined, consent))),

@@ -1,7 +1,7 @@
 import { member, members, quoted } from "../base/json-text.js";
-import { memoize } from "../base/memoize.js";
+import { memoizeRecent } from "../base/memoize.js";
 import { firstOf, type Refusal } from "../base/refusal.js";
-import type { TokenClaims } from "../delegation/tokens.js";
+import type { TokenClaims } from "../delegation/token-claims.js";
 import type { Plan } from "../narrowing/plan.js";
 import { loggable } from "./failure.js";
 import type { GateParts } from "./parts.js";
@@ -25,8 +25,10 @@ const NONE: readonly string[] = [];
 /** Enough of an id to tell a user's logins, edges and consents apart, and too little to name one in a call. */
 const idPrefix = (id: string | undefined): string | undefined => id?.slice(0, 8);
 
+const orNull = (text: string | undefined): string => (text === undefined ? "null" : quoted(text));
+
 /** The part of a line that stays the same from one of a caller's requests to the next. */
-const subjectOf = memoize(
+const subjectOf = memoizeRecent(
   (
     _caller: object,
     app: string,
@@ -37,17 +39,15 @@ const subjectOf = memoize(
     module: string | undefined,
     site: string | undefined,
   ) =>
-    members({
-      ...{ app, msg: "decision", user: user ?? null, requester: tokenClaims?.requester ?? null },
-      ...{ item: routePolicy?.item ?? null, right: routePolicy?.right ?? null },
-      ...{
-        login: idPrefix(tokenClaims?.login ?? login),
-        edge: idPrefix(tokenClaims?.edge),
-        consent: idPrefix(tokenClaims?.consent),
-      },
-      scope: tokenClaims?.scope,
-      policies: { module: module ?? null, site: site ?? null },
-    }),
+    [
+      `,"app":${quoted(app)},"msg":"decision","user":${orNull(user)},"requester":${orNull(tokenClaims?.requester)}`,
+      `,"item":${orNull(routePolicy?.item)},"right":${orNull(routePolicy?.right)}`,
+      member("login", idPrefix(tokenClaims?.login ?? login)),
+      member("edge", idPrefix(tokenClaims?.edge)),
+      member("consent", idPrefix(tokenClaims?.consent)),
+      member("scope", tokenClaims?.scope),
+      `,"policies":{"module":${orNull(module)},"site":${orNull(site)}}`,
+    ].join(""),
 );
 
 /** Writes one decision's line. Every request passes here, so the line is joined from its parts, and skips pino. */

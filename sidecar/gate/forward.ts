@@ -3,7 +3,7 @@ import { andThen, type MaybePromise } from "../base/maybe-promise.js";
 import { Refusal } from "../base/refusal.js";
 import { edges } from "../delegation/edges.js";
 import { sendNotices } from "../delegation/send-notice.js";
-import type { TokenClaims } from "../delegation/tokens.js";
+import type { TokenClaims } from "../delegation/token-claims.js";
 import type { Exchange } from "../proxy/exchange.js";
 import { touch } from "../sessions/logins.js";
 import { afterAnswer } from "./account.js";

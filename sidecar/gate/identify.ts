@@ -1,12 +1,10 @@
-import { hash } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { decodeProtectedHeader } from "jose";
-import { LRUCache } from "lru-cache";
 import { endOfTurn } from "../base/end-of-turn.js";
-import { lruBound } from "../base/lru-bound.js";
 import type { Refusal } from "../base/refusal.js";
 import { isRequester } from "../delegation/requesters.js";
-import { readSessionToken, type TokenClaims } from "../delegation/tokens.js";
+import type { SessionToken } from "../delegation/token-claims.js";
+import { readSessionToken } from "../delegation/tokens.js";
 import { TYP } from "../keys/keys.js";
 import { type AccessToken, AccessTokens } from "../sessions/access-tokens.js";
 import { loginNamedIn } from "../sessions/cookies.js";
@@ -15,8 +13,7 @@ import type { GateParts } from "./parts.js";
 
 /** Who a request says it is from. Whether that still holds is for the store and the module to say. */
 export type Caller =
-  /** `expires`: when its session token expires. */
-  | { readonly kind: "requester"; readonly tokenClaims: TokenClaims; readonly expires: number }
+  | ({ readonly kind: "requester" } & SessionToken)
   | { readonly kind: "owner"; readonly partition: string; readonly id: string }
   /** One of the user's own clients, with an access token of the provider's. */
   | { readonly kind: "bearer"; readonly token: AccessToken }
@@ -45,22 +42,6 @@ export function isMauthToken(authorization: string | undefined): boolean {
 
 const invalid = (detail: string): Caller => ({ kind: "invalid", detail });
 
-/** The cache key is the end of the signature: hashing all of a token takes longer than comparing it. */
-const cacheKeyOf = (authorization: string): string => authorization.slice(-12);
-
-/** Past so many tokens, each further one is remembered by its hash, which takes a twentieth of the memory. */
-const MAX_WHOLE = 1000;
-const hashOf = (authorization: string): string => hash("sha256", authorization, "binary");
-
-/** A token that has been checked. */
-interface Verified {
-  /** The header as it was sent, or its hash. */
-  readonly proof: string;
-  readonly hashed: boolean;
-  readonly caller: Caller;
-  readonly revision: string;
-}
-
 /** The caller, unless its session token has expired by now. */
 export function unexpired({ clock }: Pick<GateParts, "clock">, caller: Caller): Caller {
   if (caller.kind !== "requester" || clock() < caller.expires) return caller;
@@ -69,16 +50,17 @@ export function unexpired({ clock }: Pick<GateParts, "clock">, caller: Caller): 
 
 /** The first stage: reads who the caller is. A token wins over a cookie, with no fallback. */
 export function identifier(
-  parts: Pick<GateParts, "config" | "clock" | "keys" | "provider">,
+  parts: Pick<GateParts, "config" | "clock" | "keys" | "provider" | "verifiedTokens">,
 ): (headers: IncomingHttpHeaders) => Caller | Promise<Caller> {
-  const { config, keys } = parts;
+  const { config, keys, verifiedTokens } = parts;
   const accessTokens = config.oidc.bearer && new AccessTokens(parts, config.oidc.bearer);
-  // A signature's check is remembered while the keys stay the same, but never the token's expiry.
-  const verified = new LRUCache<string, Verified>(lruBound(20_000));
+
+  const requester = ({ tokenClaims, expires }: SessionToken): Caller =>
+    isRequester(config, tokenClaims)
+      ? unexpired(parts, { kind: "requester", tokenClaims, expires })
+      : invalid("The token's requester is not a peer or a client of this app.");
 
   const verify = async (authorization: string): Promise<Caller> => {
-    if (typOf(authorization) === TYP.delegation)
-      return invalid("This is a delegation token. Trade it for a session token, and send that.");
     const { revision } = keys;
     const token = await readSessionToken(parts, bearerTokenOf(authorization) ?? "");
     if (!token) {
@@ -86,26 +68,20 @@ export function identifier(
         "The token cannot be verified: it was altered, is from another host, or its key was retired. Get a new one from this host.",
       );
     }
-    if (!isRequester(config, token.tokenClaims))
-      return invalid("The token's requester is not a peer or a client of this app.");
-    const caller = { kind: "requester", tokenClaims: token.tokenClaims, expires: token.expires } as const;
-    const hashed = verified.size >= MAX_WHOLE;
-    const proof = hashed ? hashOf(authorization) : authorization;
-    // Padded with spaces, one token could fill the cache with long entries.
-    if (authorization.length <= 2048)
-      verified.set(cacheKeyOf(authorization), { proof, hashed, caller, revision });
+    verifiedTokens.add(authorization, token, revision);
     // Claims are unsealed one by one, in other threads. The requests go on together again.
     await endOfTurn();
-    return unexpired(parts, caller);
+    return requester(token);
   };
 
   return ({ authorization, cookie }) => {
     if (authorization !== undefined) {
-      const cached = verified.get(cacheKeyOf(authorization));
-      const proof = cached?.hashed ? hashOf(authorization) : authorization;
-      if (cached?.proof === proof && cached.revision === keys.revision)
-        return unexpired(parts, cached.caller);
-      if (isMauthToken(authorization)) return verify(authorization);
+      const known = verifiedTokens.get(authorization);
+      if (known) return requester(known);
+      const typ = typOf(authorization);
+      if (typ === TYP.session) return verify(authorization);
+      if (typ === TYP.delegation)
+        return invalid("This is a delegation token. Trade it for a session token, and send that.");
       const token = bearerTokenOf(authorization);
       // A public route works without a login, and so with an expired token too.
       if (token && accessTokens?.isAddressedHere(token))

@@ -1,10 +1,10 @@
 import { joinPath } from "../base/field-path.js";
 import { member, members, quoted } from "../base/json-text.js";
-import { memoize } from "../base/memoize.js";
+import { memoize, memoizeRecent } from "../base/memoize.js";
 import type { Consent } from "../delegation/consents.js";
 import { NOTHING_NEEDED } from "../delegation/leases.js";
 import type { PreparedGrant } from "../delegation/prepared-grant.js";
-import type { TokenClaims } from "../delegation/tokens.js";
+import type { TokenClaims } from "../delegation/token-claims.js";
 import type { InspectedWrite } from "../narrowing/write.js";
 import { foldedQueryOf, foldName, queryOf } from "../routes/address.js";
 import type { Route } from "../routes/route.js";
@@ -17,8 +17,15 @@ import type { Target } from "./target.js";
 /** The `input` of a generated module, as JSON. These are facts: only the module draws conclusions from them. */
 export type ModuleInput = string;
 
+// Users who gave the same answer share these objects.
+const grantFacts = memoize(
+  (parameters: PreparedGrant["parameters"], today: PreparedGrant["today"], listed: boolean) =>
+    // A list of ids is cut down for each request.
+    members({ today, grant: listed ? undefined : parameters }),
+);
+
 // A stored record is the same object while its text in the store is unchanged, so its JSON can be memoized.
-const delegationFacts = memoize(
+const delegationFacts = memoizeRecent(
   (
     tokenClaims: TokenClaims,
     { item, right }: Wanted,
@@ -29,12 +36,13 @@ const delegationFacts = memoize(
     const rights = grant
       ? undefined
       : consent?.grants.filter((other) => other.item === item).map((other) => other.right);
-    return members({
-      ...{ item, right, token: { consent: tokenClaims.consent }, edge: { open }, today: grant?.today },
-      consent: consent && { id: consent.id, rights },
-      // A list of ids is cut down for each request.
-      grant: grant?.stored.records?.list === undefined ? grant?.parameters : undefined,
-    });
+    return [
+      member("item", item),
+      member("right", right),
+      `,"token":{"consent":${quoted(tokenClaims.consent)}},"edge":{"open":${open === true}}`,
+      consent && `,"consent":{"id":${quoted(consent.id)}${member("rights", rights)}}`,
+      grant && grantFacts(grant.parameters, grant.today, grant.stored.records?.list !== undefined),
+    ].join("");
   },
 );
 

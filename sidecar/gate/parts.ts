@@ -6,6 +6,7 @@ import type { Metrics } from "../base/metrics.js";
 import type { Config } from "../config/config.js";
 import type { History } from "../delegation/history.js";
 import type { Leases } from "../delegation/leases.js";
+import type { VerifiedTokens } from "../delegation/verified-tokens.js";
 import type { Keys } from "../keys/keys.js";
 import type { Narrower } from "../narrowing/narrower.js";
 import type { Catalogue } from "../peers/catalogue.js";
@@ -29,6 +30,7 @@ export interface GateParts {
   readonly metrics: Metrics;
   readonly records: Records;
   readonly keys: Keys;
+  readonly verifiedTokens: VerifiedTokens;
   readonly provider: Provider;
   readonly prober: Pick<Prober, "probe">;
   readonly peers: PeerClient;

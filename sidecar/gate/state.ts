@@ -1,6 +1,6 @@
 import type { Need } from "../../compiler/graph/needs.js";
 import { andThen } from "../base/maybe-promise.js";
-import { memoize } from "../base/memoize.js";
+import { memoizeRecent } from "../base/memoize.js";
 import { Refusal } from "../base/refusal.js";
 import { type Consent, consents, usesRef } from "../delegation/consents.js";
 import { type Edge, edgeRef } from "../delegation/edges.js";
@@ -8,7 +8,7 @@ import type { LeaseSet } from "../delegation/held-edges.js";
 import { type Leased, leaseRefs, NOTHING_NEEDED, type OnBehalf } from "../delegation/leases.js";
 import { idsOf, type PreparedGrant, prepare } from "../delegation/prepared-grant.js";
 import { reachOf } from "../delegation/reach.js";
-import type { TokenClaims } from "../delegation/tokens.js";
+import type { TokenClaims } from "../delegation/token-claims.js";
 import { type AccessToken, loginFor } from "../sessions/access-tokens.js";
 import { isLive, type Login, logins } from "../sessions/logins.js";
 import { confirmed } from "../sessions/probe.js";
@@ -107,7 +107,7 @@ export interface Wanted {
 type StoredRecords = readonly [Login?, Consent?, Edge?, number?, ...(LeaseSet | undefined)[]];
 
 /** The store keys that a requester's request reads, in the order of `StoredRecords`. */
-const refsOf = memoize((tokenClaims: TokenClaims, { item, right }: Wanted, needs: readonly Need[]) => {
+const refsOf = memoizeRecent((tokenClaims: TokenClaims, { item, right }: Wanted, needs: readonly Need[]) => {
   const { partition, requester } = tokenClaims;
   return [
     logins.at(partition, tokenClaims.login),

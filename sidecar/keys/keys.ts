@@ -1,19 +1,19 @@
-import { createHmac, subtle } from "node:crypto";
+import { createHmac, randomUUID, subtle } from "node:crypto";
 import {
   CompactEncrypt,
+  CompactSign,
   compactDecrypt,
   compactVerify,
   decodeProtectedHeader,
+  importJWK,
   type JSONWebKeySet,
   type JWK,
   type JWTPayload,
-  SignJWT,
 } from "jose";
 import type { z } from "zod";
 import { atMost, type Clock, SECOND } from "../base/clock.js";
 import { memoize } from "../base/memoize.js";
 import type { KeyringFollower } from "./follower.js";
-import { randomId } from "./ids.js";
 import type { Key } from "./keyring.js";
 
 /** Each kind of JWT has its own `typ`, so that none passes for another (RFC 8725, section 3.11). */
@@ -58,19 +58,21 @@ export class Keys {
   /** A JWT with these claims and a fresh `jti`, good for `lifetime` milliseconds, rounded up to a second. */
   async sign(typ: Typ, claims: JWTPayload, lifetime: number): Promise<string> {
     const now = this.clock();
-    const [{ kid, jwk }] = this.follower.keyring.keys;
-    return new SignJWT({ ...claims, jti: randomId() })
-      .setProtectedHeader({ alg: "ES256", typ, kid })
-      .setIssuedAt(Math.floor(now / SECOND))
-      .setExpirationTime(Math.ceil((now + lifetime) / SECOND))
-      .sign(jwk);
+    const [key] = this.follower.keyring.keys;
+    const [iat, exp] = [Math.floor(now / SECOND), Math.ceil((now + lifetime) / SECOND)];
+    // Not `SignJWT`, whose `structuredClone` of the claims takes nearly as long as the signature.
+    return new CompactSign(Buffer.from(JSON.stringify({ ...claims, jti: randomUUID(), iat, exp })))
+      .setProtectedHeader({ alg: "ES256", typ, kid: key.kid })
+      .sign(await signingKey(key));
   }
 
   /** The claims of a JWT that this app signed as `typ`. Whether it has expired is the caller's to judge. */
   async verify<T>(typ: Typ, token: string, schema: z.ZodType<T>): Promise<T | undefined> {
     const key = await this.#keyOf(typ, token);
-    const verified =
-      key && (await compactVerify(token, publicPart(key), { algorithms: ["ES256"] }).catch(() => undefined));
+    if (!key) return undefined;
+    const verified = await compactVerify(token, await verifyingKey(key), { algorithms: ["ES256"] }).catch(
+      () => undefined,
+    );
     return verified && decode(verified.payload, schema);
   }
 
@@ -126,16 +128,12 @@ function kidIn(typ: Typ, token: string): string | undefined {
   }
 }
 
-// jose imports a JWK once for each object, so each key keeps one.
-const publicParts = new WeakMap<Key, JWK>();
-
-function publicPart(key: Key): JWK {
-  const { kty, crv, x, y } = key.jwk;
-  const jwk = publicParts.get(key) ?? { kty, crv, x, y, kid: key.kid, alg: "ES256", use: "sig" };
-  publicParts.set(key, jwk);
-  return jwk;
+function publicPart({ kid, jwk: { kty, crv, x, y } }: Key): JWK {
+  return { kty, crv, x, y, kid, alg: "ES256", use: "sig" };
 }
 
+const signingKey = memoize(({ jwk }: Key) => importJWK(jwk, "ES256"));
+const verifyingKey = memoize((key: Key) => importJWK(publicPart(key)));
 const sealingKey = memoize(({ sealing }: Key) =>
   subtle.importKey("raw", Buffer.from(sealing, "base64url"), "AES-GCM", false, ["encrypt", "decrypt"]),
 );

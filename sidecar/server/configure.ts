@@ -3,6 +3,7 @@ import type { Config } from "../config/config.js";
 import { noticeOfAccount } from "../delegation/account-required.js";
 import { Leases } from "../delegation/leases.js";
 import { endLogin } from "../delegation/logout.js";
+import { VerifiedTokens } from "../delegation/verified-tokens.js";
 import { Catalogue } from "../peers/catalogue.js";
 import { PeerClient } from "../peers/client.js";
 import { foldersOf, followPolicies } from "../policy/follow.js";
@@ -62,6 +63,7 @@ export async function configure(lasting: Lasting, config: Config, previous?: Ser
     catalogue,
     prober,
     leases: new Leases(),
+    verifiedTokens: new VerifiedTokens(keys),
   };
 }
 

@@ -6,6 +6,7 @@ import type { Metrics } from "../base/metrics.js";
 import type { Config } from "../config/config.js";
 import type { History } from "../delegation/history.js";
 import type { Leases } from "../delegation/leases.js";
+import type { VerifiedTokens } from "../delegation/verified-tokens.js";
 import type { RateLimiter } from "../endpoints/http/rate-limit.js";
 import type { Contexts } from "../gate/contexts.js";
 import type { Keys } from "../keys/keys.js";
@@ -30,6 +31,7 @@ export interface Services {
   readonly metrics: Metrics;
   readonly records: Records;
   readonly keys: Keys;
+  readonly verifiedTokens: VerifiedTokens;
   readonly provider: Provider;
   readonly prober: Pick<Prober, "probe">;
   readonly peers: PeerClient;

@@ -4,7 +4,7 @@ import { PACKAGE } from "../../base/package.js";
 import { Refusal } from "../../base/refusal.js";
 import { MCP_PATH } from "../../base/url.js";
 import type { Consent } from "../../delegation/consents.js";
-import type { TokenClaims } from "../../delegation/tokens.js";
+import type { TokenClaims } from "../../delegation/token-claims.js";
 import { identifier, isMauthToken } from "../../gate/identify.js";
 import type { GateParts } from "../../gate/parts.js";
 import type { StreamWatch } from "../../gate/stream-watch.js";

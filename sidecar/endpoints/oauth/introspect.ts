@@ -6,12 +6,8 @@ import { type Consent, consents } from "../../delegation/consents.js";
 import { edgeRef } from "../../delegation/edges.js";
 import { reachOf } from "../../delegation/reach.js";
 import { isRequester } from "../../delegation/requesters.js";
-import {
-  describeConsent,
-  readDelegationToken,
-  readSessionToken,
-  type TokenClaims,
-} from "../../delegation/tokens.js";
+import type { TokenClaims } from "../../delegation/token-claims.js";
+import { describeConsent, readDelegationToken, readSessionToken } from "../../delegation/tokens.js";
 import { leaseInput } from "../../gate/module-input.js";
 import { loadDelegated } from "../../gate/state.js";
 import { depthOf } from "../../peers/client.js";

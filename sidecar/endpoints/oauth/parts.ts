@@ -5,6 +5,7 @@ import type { Metrics } from "../../base/metrics.js";
 import type { Config } from "../../config/config.js";
 import type { History } from "../../delegation/history.js";
 import type { Leases } from "../../delegation/leases.js";
+import type { VerifiedTokens } from "../../delegation/verified-tokens.js";
 import type { Keys } from "../../keys/keys.js";
 import type { Catalogue } from "../../peers/catalogue.js";
 import type { PeerClient } from "../../peers/client.js";
@@ -22,6 +23,7 @@ export interface OAuthParts {
   readonly metrics: Metrics;
   readonly records: Records;
   readonly keys: Keys;
+  readonly verifiedTokens: VerifiedTokens;
   readonly provider: Provider;
   readonly prober: Pick<Prober, "probe">;
   readonly peers: PeerClient;

@@ -5,11 +5,11 @@ import { consents, revokeConsent } from "../../delegation/consents.js";
 import { closeEdge } from "../../delegation/edge-lifecycle.js";
 import { isPublicClient, isRequester } from "../../delegation/requesters.js";
 import { refuseIfReused, rotate } from "../../delegation/rotation.js";
+import type { TokenClaims } from "../../delegation/token-claims.js";
 import {
   delegationToken,
   readDelegationToken,
   readSessionToken,
-  type TokenClaims,
   tokenResponse,
 } from "../../delegation/tokens.js";
 import { formOf, oauthFailure } from "../http/oauth-errors.js";
@@ -27,6 +27,7 @@ type Parts = Pick<
   | "metrics"
   | "records"
   | "keys"
+  | "verifiedTokens"
   | "prober"
   | "peers"
   | "catalogue"

@@ -4,7 +4,7 @@ import { OAuthError } from "../../base/oauth-error.js";
 import type { Consent } from "../../delegation/consents.js";
 import { filtersByWithheldDate, lessThanGranted } from "../../delegation/reach.js";
 import { liveGrants } from "../../delegation/terms.js";
-import type { TokenClaims } from "../../delegation/tokens.js";
+import type { TokenClaims } from "../../delegation/token-claims.js";
 import { checkDetails, clientPar } from "./authorization-request.js";
 import type { OAuthParts } from "./parts.js";
 

@@ -2,7 +2,7 @@ import { decodeJwt } from "jose";
 import * as oauth from "openid-client";
 import t from "tap";
 import { parseConfig } from "#sidecar/config/load";
-import { TokenClaims } from "#sidecar/delegation/tokens";
+import { TokenClaims } from "#sidecar/delegation/token-claims";
 import { TYP } from "#sidecar/keys/keys";
 import { startSidecar } from "#sidecar/server/sidecar";
 import { asClient, authorize, Device, delegate, grantAll, PAGE, TOOL } from "../../support/device.js";

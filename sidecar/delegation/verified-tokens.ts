@@ -1,0 +1,47 @@
+import { hash } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { lruBound } from "../base/lru-bound.js";
+import type { Keys } from "../keys/keys.js";
+import type { SessionToken } from "./token-claims.js";
+
+/** The cache key is the end of the signature: hashing all of a token takes longer than comparing it. */
+const cacheKeyOf = (authorization: string): string => authorization.slice(-12);
+
+/** Past so many tokens, each further one is remembered by its hash, which takes a twentieth of the memory. */
+const MAX_WHOLE = 1000;
+const hashOf = (authorization: string): string => hash("sha256", authorization, "binary");
+
+/** Padded with spaces, one token could fill the cache with long entries. */
+const MAX_LENGTH = 2048;
+
+interface Entry {
+  /** The header as it was sent, or its hash. */
+  readonly proof: string;
+  readonly hashed: boolean;
+  readonly token: SessionToken;
+  readonly revision: string;
+}
+
+/**
+ * The session tokens that this replica has signed or verified under one config, by their `Authorization` header. That
+ * a token is genuine is remembered while the keys stay the same. Whether it has expired is not.
+ */
+export class VerifiedTokens {
+  readonly #entries = new LRUCache<string, Entry>(lruBound(20_000));
+
+  constructor(private readonly keys: Pick<Keys, "revision">) {}
+
+  get(authorization: string): SessionToken | undefined {
+    const entry = this.#entries.get(cacheKeyOf(authorization));
+    if (entry?.revision !== this.keys.revision) return undefined;
+    return entry.proof === (entry.hashed ? hashOf(authorization) : authorization) ? entry.token : undefined;
+  }
+
+  /** `revision` is that of the keys before the token was signed or verified: they may have changed meanwhile. */
+  add(authorization: string, token: SessionToken, revision: string): void {
+    if (authorization.length > MAX_LENGTH) return;
+    const hashed = this.#entries.size >= MAX_WHOLE;
+    const proof = hashed ? hashOf(authorization) : authorization;
+    this.#entries.set(cacheKeyOf(authorization), { proof, hashed, token, revision });
+  }
+}
