@@ -1,7 +1,8 @@
 import { containerOf, valueSelector } from "../base/css-selector.js";
 import { misplaced } from "./error.js";
-import { Query, StepCounter } from "./html-query.js";
-import type { Element, Parent } from "./html-tree.js";
+import { Handles } from "./html-handles.js";
+import { type Page, Query, StepCounter } from "./html-query.js";
+import type { Node, Tree } from "./html-tree.js";
 import type { RecordFilter } from "./record-filter.js";
 import type { Work } from "./work.js";
 
@@ -16,24 +17,26 @@ const loginForm = () =>
 
 /** Finds the records of one page, and refuses a page that is not the one that the config describes. */
 export class PageRecords {
-  readonly #steps = new StepCounter();
-  readonly #whole = new Query(this.#steps);
+  readonly #page: Page;
+  readonly #whole: Query;
   readonly #select;
   #hasPassword = false;
 
   constructor(
-    private readonly document: Parent,
+    private readonly tree: Tree,
     private readonly filter: RecordFilter,
   ) {
+    this.#page = { tree, handles: new Handles(tree), steps: new StepCounter() };
+    this.#whole = new Query(this.#page);
     this.#select = [...(filter.plan.select ?? [])].map(([name, text]) => ({ name, ...valueSelector(text) }));
   }
 
   /** Gives each record of a list to `take`, and what the plan captures to the filter. */
   *list(take: (values: Values) => void): Work {
     const { records, capture = [] } = this.filter.plan;
-    this.#hasPassword = yield* this.#whole.has(PASSWORD, this.document);
+    this.#hasPassword = yield* this.#whole.has(PASSWORD, this.tree.document);
     const found = yield* this.#find(records?.at);
-    const within = new Query(this.#steps, new Set(found));
+    const within = new Query(this.#page, new Set(found));
     let isEmpty = true;
     for (const record of found) {
       const values = yield* this.#valuesOf(record, within);
@@ -45,7 +48,7 @@ export class PageRecords {
     if (isEmpty) yield* this.#assertEmpty(found.length);
     for (const text of capture) {
       const { css, attribute = "href" } = valueSelector(text);
-      for (const element of css ? yield* within.find(css, this.document) : []) {
+      for (const element of css ? yield* within.find(css, this.tree.document) : []) {
         const value = within.attribute(element, attribute)?.trim();
         // The last page's link often stays, and leads to "#".
         if (value && !/^(#|javascript:)/i.test(value)) this.filter.capture(text, value);
@@ -56,10 +59,10 @@ export class PageRecords {
   /** The one record: the element at `records.one`, else the list's record with the route's id, else the whole page. */
   *one(): Work<Values> {
     const { records, id } = this.filter.plan;
-    this.#hasPassword = yield* this.#whole.has(PASSWORD, this.document);
+    this.#hasPassword = yield* this.#whole.has(PASSWORD, this.tree.document);
     const listed = yield* this.#find(records?.at);
     if (records && !records.one) {
-      const within = new Query(this.#steps, new Set(listed));
+      const within = new Query(this.#page, new Set(listed));
       for (const record of id === undefined ? [] : listed) {
         const values = yield* this.#valuesOf(record, within);
         if (records.id && values.get(records.id) === id) return values;
@@ -71,23 +74,23 @@ export class PageRecords {
     if (!record || found.length > 1)
       throw misplaced(`the page has ${found.length} elements where one record is due`, "records.one");
     // The page of one record may list others.
-    const values = yield* this.#valuesOf(record, new Query(this.#steps, new Set([record, ...listed])));
+    const values = yield* this.#valuesOf(record, new Query(this.#page, new Set([record, ...listed])));
     if (values.size === 0) throw misplaced("the page has none of the selected values", "select");
     return values;
   }
 
-  *#find(css: string | undefined): Work<Element[]> {
-    return css === undefined ? [] : yield* this.#whole.find(css, this.document);
+  *#find(css: string | undefined): Work<Node[]> {
+    return css === undefined ? [] : yield* this.#whole.find(css, this.tree.document);
   }
 
-  *#valuesOf(record: Element, within: Query): Work<Values> {
+  *#valuesOf(record: Node, within: Query): Work<Values> {
     const values = new Map<string, string>();
     for (const { name, css, attribute } of this.#select) {
       const [element] = css ? yield* within.find(css, record, 1) : [record];
       const value =
         element && (attribute ? within.attribute(element, attribute)?.trim() : within.text(element));
-      if (value !== undefined) values.set(name, value);
-      if (this.#steps.due()) yield;
+      if (typeof value === "string") values.set(name, value);
+      if (this.#page.steps.due()) yield;
     }
     // Loose selectors match a login form's table too, but do not find all their values in it.
     const isPartial = this.#hasPassword && this.#select.some(({ name }) => !values.get(name));
@@ -99,7 +102,7 @@ export class PageRecords {
   *#assertEmpty(valueless: number): Work {
     const { at, empty, optional } = this.filter.plan.records ?? {};
     if (empty !== undefined) {
-      if (yield* this.#whole.has(empty, this.document)) return;
+      if (yield* this.#whole.has(empty, this.tree.document)) return;
     } else if (this.#hasPassword) throw loginForm();
     else {
       const containers = yield* this.#find(at && containerOf(at));
@@ -120,12 +123,12 @@ export class PageRecords {
   }
 
   /** Whether they hold no text that might be records. A table may have headings, and one row such as "No loans". */
-  *#areBlank(containers: readonly Element[]): Work<boolean> {
-    const unheaded = new Query(this.#steps, new Set(yield* this.#find(HEADINGS)));
+  *#areBlank(containers: readonly Node[]): Work<boolean> {
+    const unheaded = new Query(this.#page, new Set(yield* this.#find(HEADINGS)));
     for (const container of containers) {
       const text = unheaded.text(container);
-      if (/^(table|tbody)$/.test(container.tagName) ? text.includes("\n") : text !== "") return false;
-      if (this.#steps.due()) yield;
+      if (/^(table|tbody)$/.test(this.tree.name(container)) ? text.includes("\n") : text !== "") return false;
+      if (this.#page.steps.due()) yield;
     }
     return true;
   }

@@ -1,96 +1,167 @@
-import type * as Parse5 from "parse5";
-import { library } from "../../compiler/lazy.js";
-import { CannotNarrow, unreadable } from "./error.js";
+import { Output } from "./output.js";
 
-const parse5 = library<typeof Parse5>("parse5");
+/** A node's number in its tree. */
+export type Node = number;
+export const NONE: Node = 0;
 
-export type Node = Parse5.DefaultTreeAdapterTypes.Node;
-export type Parent = Parse5.DefaultTreeAdapterTypes.ParentNode;
-export type Element = Parse5.DefaultTreeAdapterTypes.Element;
+// A node's fields. Text and attributes lie from START to END in the tree's text. An element has its first attribute
+// and its namespace there.
+const [NAME, PARENT, FIRST, LAST, PREVIOUS, NEXT, START, END] = [0, 1, 2, 3, 4, 5, 6, 7];
+const [ATTRIBUTES, NAMESPACE] = [START, END];
+const FIELDS = 8;
+/** How many nodes are made room for at once. */
+const BLOCK = 512;
 
-/** Where browsers stop nesting too. */
-const MAX_DEPTH = 512;
-/** The longest stretch of a page that adds nothing to the tree, such as one tag. The parser copies it at every write. */
-const MAX_TOKEN = 4 * 1024 * 1024;
-/** About how many bytes of the heap each part takes. */
-const BYTES = { element: 300, attribute: 110, text: 100, character: 2 };
-/** No browser shows these, so their own text takes no room in the tree. */
-export const UNRENDERED = new Set([
-  "script",
-  "style",
-  "noscript",
-  "noembed",
-  "noframes",
-  "iframe",
-  "datalist",
-]);
+/** No tag's name starts with "#". Those of elements come after these. */
+const [TEXT, ROOT] = [0, 1];
+/** About how many bytes each takes. A node's include what a query keeps for it. */
+const BYTES = { node: 4 * FIELDS + 40, name: 100 };
 
-/** Builds a page's tree as a browser would, with its implied and misnested tags, and counts the memory that it takes. */
-export class TreeBuilder {
-  readonly #parser: Parse5.Parser<Parse5.DefaultTreeAdapterMap>;
-  /** About how many bytes the tree takes. */
-  size = 0;
-  #depth = 0;
-  #token = 0;
+/**
+ * A page's elements and text, in arrays of numbers. As objects they would take ten times the memory, and no other
+ * request is served while the collector moves those.
+ */
+export class Tree {
+  readonly #blocks: Int32Array[] = [];
+  readonly #text = new Output();
+  readonly #names = ["#text", "#root"];
+  readonly #indexOfName = new Map<string, number>();
+  /** One more than the last node's number. */
+  length = 1;
+  readonly document = this.createRoot();
 
-  /** `grown` is called as the tree grows, and may throw: a few misnested tags can make very many elements. */
-  constructor(private readonly grown: () => void) {
-    const { Parser, defaultTreeAdapter: plain } = parse5();
-    const treeAdapter: typeof plain = {
-      ...plain,
-      createElement: (name, namespace, attributes) => {
-        this.#add(BYTES.element + attributes.length * BYTES.attribute);
-        return plain.createElement(name, namespace, attributes);
-      },
-      adoptAttributes: (element, attributes) => {
-        this.#add(attributes.length * BYTES.attribute);
-        plain.adoptAttributes(element, attributes);
-      },
-      createCommentNode: () => {
-        this.#add(BYTES.text);
-        return plain.createCommentNode("");
-      },
-      insertText: (parent, text) => {
-        const isShown = !UNRENDERED.has(parent.nodeName);
-        this.#add(isShown ? BYTES.text : 1);
-        if (isShown) plain.insertText(parent, text);
-      },
-      insertTextBefore: (parent, text, reference) => {
-        this.#add(BYTES.text);
-        plain.insertTextBefore(parent, text, reference);
-      },
-      onItemPush: () => {
-        if (++this.#depth > MAX_DEPTH)
-          throw unreadable(`the page is nested more than ${MAX_DEPTH} levels deep`);
-      },
-      onItemPop: () => {
-        this.#depth--;
-      },
-    };
-    this.#parser = new Parser({ treeAdapter });
+  /** About how many bytes it takes. */
+  get size(): number {
+    return this.length * BYTES.node + this.#names.length * BYTES.name + this.#text.length;
   }
 
-  write(text: string): void {
-    const before = this.size;
-    this.#parser.tokenizer.write(text, false);
-    if (this.size > before) this.#token = 0;
-    else {
-      this.#token += text.length;
-      if (this.#token > MAX_TOKEN)
-        throw new CannotNarrow("too_large", `a tag or a word is longer than ${MAX_TOKEN} characters`);
-      // The parser holds what is unfinished in pieces. Only a plain run, such as base64, is one piece.
-      this.#add(text.replace(/[\w+/]+/g, "").length * BYTES.text);
-    }
-    this.#add(text.length * BYTES.character);
+  /** A document, or a template's content. */
+  createRoot(): Node {
+    return this.#create(ROOT);
   }
 
-  end(): Parent {
-    this.#parser.tokenizer.write("", true);
-    return this.#parser.document;
+  createElement(name: string, namespace: string): Node {
+    const element = this.#create(this.#indexOf(name));
+    this.#set(element, NAMESPACE, this.#indexOf(namespace));
+    return element;
   }
 
-  #add(bytes: number): void {
-    this.size += bytes;
-    this.grown();
+  /** The element must have none of this name. */
+  addAttribute(element: Node, name: string, value: string): void {
+    const attribute = this.#withText(this.#indexOf(name), value);
+    this.#set(attribute, NEXT, this.firstAttribute(element));
+    this.#set(element, ATTRIBUTES, attribute);
+  }
+
+  /** Makes a node that has no parent a child: the last, or the one before `next`. */
+  insert(parent: Node, node: Node, next = NONE): void {
+    this.#set(node, PARENT, parent);
+    this.#link(parent, this.#childBefore(parent, next), node);
+    this.#link(parent, node, next);
+  }
+
+  /** As `insert`. Text joins the text before it, if that is the latest in the tree. */
+  insertText(parent: Node, text: string, next = NONE): void {
+    const previous = this.#childBefore(parent, next);
+    if (previous && this.isText(previous) && this.#get(previous, END) === this.#text.length) {
+      this.#text.text(text);
+      this.#set(previous, END, this.#text.length);
+    } else this.insert(parent, this.#withText(TEXT, text), next);
+  }
+
+  detach(node: Node): void {
+    const parent = this.parent(node);
+    if (parent) this.#link(parent, this.previous(node), this.next(node));
+    for (const field of [PARENT, PREVIOUS, NEXT]) this.#set(node, field, NONE);
+  }
+
+  isElement(node: Node): boolean {
+    return this.#get(node, NAME) > ROOT;
+  }
+
+  isText(node: Node): boolean {
+    return this.#get(node, NAME) === TEXT;
+  }
+
+  /** Of an element or an attribute. */
+  name(node: Node): string {
+    return this.#names[this.#get(node, NAME)] as string;
+  }
+
+  namespace(element: Node): string {
+    return this.#names[this.#get(element, NAMESPACE)] as string;
+  }
+
+  /** Of text or an attribute. */
+  value(node: Node): string {
+    return this.#text.bytes.toString("utf8", this.#get(node, START), this.#get(node, END));
+  }
+
+  parent(node: Node): Node {
+    return this.#get(node, PARENT);
+  }
+
+  firstChild(node: Node): Node {
+    return this.#get(node, FIRST);
+  }
+
+  firstAttribute(element: Node): Node {
+    return this.#get(element, ATTRIBUTES);
+  }
+
+  previous(node: Node): Node {
+    return this.#get(node, PREVIOUS);
+  }
+
+  /** The next sibling, or the next attribute. */
+  next(node: Node): Node {
+    return this.#get(node, NEXT);
+  }
+
+  /** A node and all that are next after it. */
+  from(first: Node): Node[] {
+    const nodes: Node[] = [];
+    for (let node = first; node; node = this.next(node)) nodes.push(node);
+    return nodes;
+  }
+
+  #childBefore(parent: Node, next: Node): Node {
+    return next ? this.previous(next) : this.#get(parent, LAST);
+  }
+
+  #link(parent: Node, previous: Node, next: Node): void {
+    if (previous) this.#set(previous, NEXT, next);
+    else this.#set(parent, FIRST, next);
+    if (next) this.#set(next, PREVIOUS, previous);
+    else this.#set(parent, LAST, previous);
+  }
+
+  #withText(name: number, text: string): Node {
+    const node = this.#create(name);
+    this.#set(node, START, this.#text.length);
+    this.#text.text(text);
+    this.#set(node, END, this.#text.length);
+    return node;
+  }
+
+  #indexOf(name: string): number {
+    const known = this.#indexOfName.get(name);
+    if (known !== undefined) return known;
+    this.#indexOfName.set(name, this.#names.length);
+    return this.#names.push(name) - 1;
+  }
+
+  #create(name: number): Node {
+    if (this.length >= this.#blocks.length * BLOCK) this.#blocks.push(new Int32Array(BLOCK * FIELDS));
+    this.#set(this.length, NAME, name);
+    return this.length++;
+  }
+
+  #get(node: Node, field: number): number {
+    return (this.#blocks[(node / BLOCK) | 0] as Int32Array)[(node % BLOCK) * FIELDS + field] as number;
+  }
+
+  #set(node: Node, field: number, value: number): void {
+    (this.#blocks[(node / BLOCK) | 0] as Int32Array)[(node % BLOCK) * FIELDS + field] = value;
   }
 }

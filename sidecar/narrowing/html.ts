@@ -1,8 +1,9 @@
 import { StringDecoder } from "node:string_decoder";
 import { CannotNarrow } from "./error.js";
 import type { Facts } from "./facts.js";
+import { PageParser } from "./html-parser.js";
 import { PageRecords, type Values } from "./html-records.js";
-import { type Parent, TreeBuilder } from "./html-tree.js";
+import type { Tree } from "./html-tree.js";
 import type { Output } from "./output.js";
 import type { Source } from "./plan.js";
 import type { OpenReader, Reader } from "./reader.js";
@@ -12,7 +13,7 @@ import type { Work } from "./work.js";
 /** The most memory that one page may take, in its tree and its output. */
 const MAX_HELD = 128 * 1024 * 1024;
 /** How much of a page is parsed between pauses, in bytes. */
-const SLICE = 16 * 1024;
+const SLICE = 2 * 1024;
 
 /**
  * Extracts the values of `select` from a page, as JSON. A selector may depend on any part of the page, so the page is
@@ -21,7 +22,7 @@ const SLICE = 16 * 1024;
 class HtmlReader implements Reader {
   readonly #chunks: Buffer[] = [];
   held = 0;
-  readonly #tree = new TreeBuilder(() => this.#assertRoom());
+  readonly #parser = new PageParser(() => this.#assertRoom());
   #released = 0;
 
   constructor(
@@ -46,14 +47,18 @@ class HtmlReader implements Reader {
     return !this.filter.layout.single || this.#released > 0;
   }
 
-  *#parse(): Work<Parent> {
+  *#parse(): Work<Tree> {
     const decoder = new StringDecoder();
-    const page = Buffer.concat(this.#chunks.splice(0));
-    for (let start = 0; start < page.length; start += SLICE) {
-      if (start > 0) yield;
-      this.#tree.write(decoder.write(page.subarray(start, start + SLICE)));
+    for (const chunk of this.#chunks.splice(0)) {
+      for (let start = 0; start < chunk.length; ) {
+        // The parser copies an unfinished tag at every write, so a long one gets longer slices.
+        const end = start + Math.max(SLICE, this.#parser.unfinished >> 4);
+        this.#parser.write(decoder.write(chunk.subarray(start, end)));
+        start = end;
+        yield;
+      }
     }
-    return this.#tree.end();
+    return this.#parser.end();
   }
 
   #take(values: Values): void {
@@ -69,7 +74,7 @@ class HtmlReader implements Reader {
   }
 
   #assertRoom(): void {
-    if (this.#tree.size + this.output.length > MAX_HELD)
+    if (this.#parser.size + this.output.length > MAX_HELD)
       throw new CannotNarrow(
         "too_large",
         `the page takes over ${MAX_HELD >> 20} MB to read: have the app page it`,
