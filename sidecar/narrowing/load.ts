@@ -1,7 +1,6 @@
-import { setImmediate } from "node:timers/promises";
 import { Refusal } from "../base/refusal.js";
 import { Output } from "./output.js";
-import { TURN_MS } from "./work.js";
+import { endTurn, TURN_MS } from "./work.js";
 
 const MB = 1024 * 1024;
 /** A body up to this size never waits and is never refused, so large ones cannot crowd it out. */
@@ -19,6 +18,8 @@ const MIN_UNDECLARED = 12;
 
 /** One body's share of the load. */
 export interface Job {
+  /** It is known by now to be past `SMALL`. */
+  readonly isLarge: boolean;
   /** The large bodies have used up this turn of the event loop. */
   readonly mustWait: boolean;
   nextTurn(): Promise<void> | undefined;
@@ -70,6 +71,9 @@ export class Load {
     };
     if (declared > SMALL) grow(declared);
     return {
+      get isLarge() {
+        return size > 0;
+      },
       get mustWait() {
         return size > 0 && load.#spent >= TURN_MS;
       },
@@ -114,7 +118,7 @@ export class Load {
 
   #spend(milliseconds: number): void {
     this.#spent += milliseconds;
-    this.#turn ??= setImmediate().then(() => {
+    this.#turn ??= endTurn(performance.now() - milliseconds).then(() => {
       this.#spent = 0;
       this.#turn = undefined;
     });

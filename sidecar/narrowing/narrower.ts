@@ -1,10 +1,11 @@
+import type { PackedList } from "../base/packed-list.js";
 import { type ArrivingBody, type Body, decompressed } from "./body.js";
 import { Engine } from "./engine.js";
 import type { FacetTally } from "./facet-tally.js";
 import { type Job, Load, SMALL } from "./load.js";
 import type { Plan, Source } from "./plan.js";
 import { type ListedRecord, ListingFilter, RecordFilter, type Report } from "./record-filter.js";
-import { WorkQueue } from "./work.js";
+import { TURN_MS, WorkQueue } from "./work.js";
 
 export type { Body, ListedRecord };
 
@@ -17,14 +18,14 @@ export interface Narrowed {
 
 /** The records of a list that have a readable id, in order. */
 export interface Listing {
-  readonly records: ListedRecord[];
+  readonly records: PackedList<ListedRecord>;
   /** One for each of `records.facets`, over all records. */
   readonly tallies: readonly FacetTally[];
   readonly report: Report;
 }
 
-/** The most that a reader is given at once: a few milliseconds in the slowest format. */
-const SLICE = 64 * 1024;
+/** How many bytes a reader is given at once: as many as take it about a turn, within these bounds. */
+const SLICE = { least: 4 * 1024, most: 64 * 1024 };
 
 /**
  * Narrows bodies as they arrive, without holding up other requests. Whatever it cannot narrow rejects with
@@ -54,8 +55,13 @@ export class Narrower {
     return bytes && { bytes, contentType: `${engine.type.essence}; charset=utf-8`, report: filter.report };
   }
 
-  async list(body: Body | ArrivingBody, source: Source): Promise<Listing> {
-    const filter = new ListingFilter(source);
+  /** `accepts` is asked once for each record that has an id, in order, whether to list it. */
+  async list(
+    body: Body | ArrivingBody,
+    source: Source,
+    accepts: (id: string) => boolean = () => true,
+  ): Promise<Listing> {
+    const filter = new ListingFilter(source, accepts);
     await this.#read(body, new Engine(body.contentType, source, filter));
     return { records: filter.listed, tallies: filter.tallies, report: filter.report };
   }
@@ -64,7 +70,7 @@ export class Narrower {
     const job = this.load.admit("length" in body ? body.length : undefined);
     try {
       // Most bodies are short and all here, and iterating would take longer than reading them.
-      const isShort = "bytes" in body && body.bytes.length <= Math.min(SLICE, this.maxBody);
+      const isShort = "bytes" in body && body.bytes.length <= Math.min(SLICE.most, this.maxBody);
       if (isShort && !body.contentEncoding) engine.write(body.bytes);
       else await this.#readInSlices(body, engine, job);
       const work = engine.finish();
@@ -76,13 +82,19 @@ export class Narrower {
   }
 
   async #readInSlices(body: Body | ArrivingBody, engine: Engine, job: Job): Promise<void> {
+    // A body that may be short starts with the most, since each slice has its cost.
+    let size = job.isLarge ? SLICE.least : SLICE.most;
     for await (const chunk of decompressed(body, this.maxBody)) {
-      for (let start = 0; start < chunk.length; start += SLICE) {
+      for (let start = 0; start < chunk.length; ) {
         while (job.mustWait) await job.nextTurn();
-        const slice = chunk.length > SLICE ? chunk.subarray(start, start + SLICE) : chunk;
+        const slice = chunk.subarray(start, start + size);
         const began = performance.now();
         engine.write(slice);
-        job.account(slice.length, engine.held, performance.now() - began);
+        const ms = performance.now() - began;
+        job.account(slice.length, engine.held, ms);
+        start += slice.length;
+        if (ms > TURN_MS) size = Math.max(SLICE.least, size / 2);
+        else if (ms < TURN_MS / 2) size = Math.min(SLICE.most, size * 2);
       }
     }
   }

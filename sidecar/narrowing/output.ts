@@ -68,7 +68,8 @@ export class Output {
   }
 
   #grow(needed: number): void {
-    const larger = Buffer.allocUnsafe(Math.max(needed, 2 * this.bytes.length));
+    // Or the byte after a long value would double it again.
+    const larger = Buffer.allocUnsafe(Math.max(needed + (needed >> 4), 2 * this.bytes.length));
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
     this.view = viewOf(larger);

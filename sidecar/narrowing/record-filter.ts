@@ -1,3 +1,4 @@
+import { PackedList } from "../base/packed-list.js";
 import { FacetTally, isReadable } from "./facet-tally.js";
 import type { Fact, Facts } from "./facts.js";
 import { type Layout, layoutFor } from "./layout.js";
@@ -120,10 +121,13 @@ function factsNeededBy({ ids, from, to, capture, records }: Plan): Fact[] {
 
 /** A filter that lets nothing through, lists each record that has an id, and counts the values of facets. The label falls back to the id. */
 export class ListingFilter extends RecordFilter {
-  readonly listed: ListedRecord[] = [];
+  readonly listed = new PackedList<ListedRecord>();
   readonly tallies: readonly FacetTally[];
 
-  constructor(source: Source) {
+  constructor(
+    source: Source,
+    private readonly accepts: (id: string) => boolean,
+  ) {
     const plan = { ...source, records: source.records ?? {}, single: false, fields: [], keep: [], hide: [] };
     super(plan, ["id", "label", "date"], plan.records.facets);
     this.tallies = this.layout.names.facets.map((facet) => new FacetTally(facet));
@@ -134,8 +138,10 @@ export class ListingFilter extends RecordFilter {
     for (const [index, tally] of this.tallies.entries()) tally.count(facets?.[index]);
     if (this.plan.capture && id) this.report.ids.push(id);
     const day = date === undefined && !this.plan.records?.date ? undefined : this.dayOf(date);
-    if (id) this.listed.push({ id, label: label?.trim() || id, ...(day ? { date: day } : {}) });
-    else this.report.unreadable.id++;
+    const shown = label?.trim();
+    if (!id) this.report.unreadable.id++;
+    else if (this.accepts(id))
+      this.listed.push(day ? { id, label: shown || id, date: day } : { id, label: shown || id });
     return false;
   }
 }

@@ -43,7 +43,7 @@ t.test("only the selected values leave, as JSON", async (t) => {
   t.strictSame(await extracted(page, { ids: ["2"], fields: ["title"] }), [{ title: "Two" }]);
   t.strictSame(await extracted(page, { from: "2026-03-02", hide: ["title", "due"] }), [{ id: "2" }]);
   t.strictSame(await extracted(page, { none: true }), []);
-  t.strictSame((await narrower.list(body(page, HTML), loans())).records[1], {
+  t.strictSame([...(await narrower.list(body(page, HTML), loans())).records][1], {
     id: "2",
     label: "Two",
     date: "2026-04-01",

@@ -255,10 +255,13 @@ t.test("The listing has each event's id, label and day; what is unreadable is co
     ),
     TYPE,
   );
-  t.strictSame((await narrower.list(events, { records, timezone: "Europe/Berlin" })).records, [
-    { id: "a,b", label: "Café; tea", date: "2026-03-01" },
-    { id: "c", label: "c" },
-  ]);
+  t.strictSame(
+    [...(await narrower.list(events, { records, timezone: "Europe/Berlin" })).records],
+    [
+      { id: "a,b", label: "Café; tea", date: "2026-03-01" },
+      { id: "c", label: "c" },
+    ],
+  );
   t.has((await narrower.narrow(events, plan(MARCH))).report, {
     seen: 3,
     released: 0,

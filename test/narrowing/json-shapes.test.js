@@ -73,9 +73,10 @@ t.test("Records are listed from edges and maps", async (t) => {
     ['{"edges":[{"node":{"id":7,"name":"x"}}]}', { at: "edges.node", id: "id", label: "name" }],
     ['{"7":{"id":8,"name":"x"}}', { id: "$key", label: "name" }],
   ])
-    t.strictSame((await narrower.list(body(text, JSON_TYPE), { records })).records, [
-      { id: "7", label: "x" },
-    ]);
+    t.strictSame(
+      [...(await narrower.list(body(text, JSON_TYPE), { records })).records],
+      [{ id: "7", label: "x" }],
+    );
 });
 
 t.test("In a write's answer, keep gives the id and no other field that the user could choose", async (t) => {

@@ -120,7 +120,9 @@ t.test("A value of over 64 KB is no label, and no id", async (t) => {
       calendar,
     ],
   ]) {
-    const listed = async (...values) => (await narrower.list(body(write(...values), type), source)).records;
+    const listed = async (...values) => [
+      ...(await narrower.list(body(write(...values), type), source)).records,
+    ];
     const [short, long] = [filled("a", 63 * KB), filled("a", 65 * KB)];
     t.ok((await listed(1, short))[0].label === short);
     t.strictSame(await listed(1, long), [{ id: "1", label: "1" }]);

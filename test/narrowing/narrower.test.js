@@ -3,7 +3,7 @@ import t from "tap";
 import { Narrower } from "#sidecar/narrowing/narrower";
 import { body, JSON_TYPE, narrowed, narrower, plan, records, refuses } from "./support.js";
 
-const list = async (sent) => (await narrower.list(sent, { records })).records;
+const list = async (sent) => [...(await narrower.list(sent, { records })).records];
 const many = (count) => Array.from({ length: count }, (_, id) => ({ id, payee: `Payee ${id}` }));
 const large = JSON.stringify({ payments: many(30_000) });
 

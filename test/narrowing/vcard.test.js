@@ -64,7 +64,7 @@ t.test("The listing decodes quoted-printable", async (t) => {
   const { records: listed } = await narrower.list(body(cards, "text/x-vcard"), {
     records: { id: "UID.vcf", label: "FN" },
   });
-  t.strictSame(listed, [{ id: "a.vcf", label: "Jürgen" }]);
+  t.strictSame([...listed], [{ id: "a.vcf", label: "Jürgen" }]);
 });
 
 t.test("Under any folds and chunks, ical.js reads all that is granted and nothing else", async (t) => {

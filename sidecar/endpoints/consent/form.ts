@@ -138,7 +138,7 @@ async function renderForm(
         ? consentForm.lister.preview(visit, consentForm.requester, grant, offer)
         : undefined,
     ]);
-    const searched = await searchRecords(offer, choice, listIn(records)?.records ?? []);
+    const searched = await searchRecords(offer, choice, listIn(records)?.records);
     return { offer, choice, errors: Array.isArray(grant) ? grant : [], closed, records, searched, preview };
   };
   const fetched = await Promise.all(consentForm.offers.map(entryOf));
@@ -147,7 +147,7 @@ async function renderForm(
   const entries = fetched.map(async (entry): Promise<FormEntry> => {
     const records = entry.records === "later" ? entry.records : entry.records && (withdrawn ?? entry.records);
     const usable = usableChoices(entry.offer, records === "later" ? undefined : records);
-    const searched = withdrawn ? await searchRecords(entry.offer, entry.choice, []) : entry.searched;
+    const searched = withdrawn ? await searchRecords(entry.offer, entry.choice) : entry.searched;
     return { ...entry, records, searched, usable, preview: entry.preview && (withdrawn ?? entry.preview) };
   });
   return consentForm.render({
@@ -235,8 +235,8 @@ async function applyAction(
   if (action === "clear") return { ...choice, search: "", page: 1 };
   if (action !== "tick" && action !== "untick") return choice;
   const listed = await lister.records(visit, offer, { fresh: false, patient: true });
-  const searched = await searchRecords(offer, choice, listIn(listed)?.records ?? []);
-  const found = new Set(searched.found.map(({ id }) => id));
+  const searched = await searchRecords(offer, choice, listIn(listed)?.records);
+  const found = new Set(Array.from(searched.found, ({ id }) => id));
   const others = choice.ids.filter((id) => !found.has(id));
   return { ...choice, all_records: false, ids: action === "tick" ? [...others, ...found] : others };
 }

@@ -56,7 +56,8 @@ export class RecordLister {
     ttl: 5 * MINUTE,
     maxSize: 16_000_000,
     sizeCalculation: ({ records, tallies }) =>
-      records.reduce((sum, { id, label }) => sum + id.length + label.length + 80, 200) +
+      200 +
+      records.characters +
       tallies.flatMap(({ counts }) => [...counts.keys()]).reduce((sum, value) => sum + value.length + 40, 0),
   });
   // The rights of one item share a list.

@@ -75,7 +75,7 @@ function postedFacets(offer: Offer, { facets }: Choice, form: URLSearchParams): 
 
 /** One page of a list, or the nearest that there is. */
 export function pageOf<T>(
-  all: readonly T[],
+  all: { readonly length: number; slice(start: number, end: number): readonly T[] },
   wanted: number,
   size = PAGE_SIZE,
 ): { rows: readonly T[]; page: number; pages: number } {

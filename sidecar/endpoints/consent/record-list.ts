@@ -2,6 +2,7 @@ import { LIMITS } from "../../../compiler/documents/limits.js";
 import { fitsXml } from "../../../compiler/documents/xml.js";
 import { endOfTurn } from "../../base/end-of-turn.js";
 import { causeOf } from "../../base/log.js";
+import { PackedList } from "../../base/packed-list.js";
 import { Refusal } from "../../base/refusal.js";
 import { loggable } from "../../gate/failure.js";
 import { narrow, type Release } from "../../gate/narrow.js";
@@ -17,20 +18,21 @@ import { FacetTally } from "../../narrowing/facet-tally.js";
 import { asReleased } from "../../narrowing/html.js";
 import type { ListedRecord, Listing } from "../../narrowing/narrower.js";
 import { Exchange } from "../../proxy/exchange.js";
+import { rereadable } from "./rereadable.js";
 
 type Parts = Pick<GateParts, "config" | "log" | "metrics" | "narrower" | "accounts">;
 
 /** No further page is asked for once either is reached. */
 const BOUND = { pages: 500, records: 10_000 };
 
-const RECORDS_PER_TURN = 2000;
+const RECORDS_PER_TURN = 1000;
 
 /** The app's own failures. Any other refusal means that the user may no longer have the pages before it either. */
 const APP_FAILURE = /^(upstream_|cannot_narrow$|busy$)/;
 
 /** The user's records of one item, from all the app's pages. */
 export interface RecordList {
-  readonly records: readonly ListedRecord[];
+  readonly records: PackedList<ListedRecord>;
   /** One for each of the item's facets. */
   readonly tallies: readonly FacetTally[];
   /** Why there may be more. */
@@ -69,15 +71,21 @@ export async function readList(
 ): Promise<RecordList> {
   const { item, settings } = first.target.routePolicy;
   // One tick stands for every record that shares an id.
-  const byId = new Map<string, ListedRecord>();
+  const ids = new Set<string>();
+  const isNew = (id: string): boolean => {
+    if (ids.has(id) || !fitsConsent(id)) return false;
+    ids.add(id);
+    return true;
+  };
+  let records = new PackedList<ListedRecord>();
   const tallies = (settings?.records?.facets ?? []).map((facet) => new FacetTally(facet));
   const count = { seen: 0, undated: 0 };
   const ended = (stopped?: RecordList["stopped"]): RecordList => ({
-    records: [...byId.values()],
+    records,
     tallies,
     stopped,
     unreadable: {
-      ids: count.seen > 0 && byId.size === 0,
+      ids: count.seen > 0 && records.length === 0,
       dates: count.seen > 0 && count.undated === count.seen,
     },
   });
@@ -85,11 +93,13 @@ export async function readList(
   try {
     for (let permit = first; ; ) {
       const answer = await forward(permit);
-      const page = await readPage(parts, permit, answer, () => listPage(parts, permit, answer, timezone));
+      const page = await readPage(parts, permit, answer, () =>
+        listPage(parts, permit, answer, timezone, isNew),
+      );
       pages++;
       count.seen += page?.result.listing?.report.seen ?? 0;
       count.undated += page?.result.listing?.report.unreadable.date ?? 0;
-      await addById(byId, page?.result.listing?.records ?? []);
+      if (page?.result.listing) records = await joined(records, page.result.listing.records);
       for (const [index, tally] of page?.result.listing?.tallies.entries() ?? [])
         tallies[index]?.merge(tally);
       if (!page?.next || (settings?.records?.id === undefined && tallies.length === 0)) return ended();
@@ -108,12 +118,13 @@ export async function readList(
 }
 
 /** One answer may hold a great many, so other requests get a turn in between. */
-async function addById(byId: Map<string, ListedRecord>, records: readonly ListedRecord[]): Promise<void> {
-  for (let start = 0; start < records.length; start += RECORDS_PER_TURN) {
-    if (start > 0) await endOfTurn();
-    for (const record of records.slice(start, start + RECORDS_PER_TURN))
-      if (fitsConsent(record.id) && !byId.has(record.id)) byId.set(record.id, record);
+async function joined<T>(list: PackedList<T>, more: PackedList<T>): Promise<PackedList<T>> {
+  if (list.length === 0) return more;
+  for (const record of more) {
+    list.push(record);
+    if (list.length % RECORDS_PER_TURN === 0) await endOfTurn();
   }
+  return list;
 }
 
 const fitsConsent = (id: string): boolean => id.length <= LIMITS.idLength && fitsXml(id);
@@ -123,23 +134,25 @@ async function listPage(
   permit: Permit,
   answer: Exchange,
   timezone: string,
+  isNew: (id: string) => boolean,
 ): Promise<{ listing?: Listing; report?: Release["report"] }> {
   const release = await narrow(parts, answer, permit);
-  const body = await bodyOf(parts, release);
-  if (body.bytes.length === 0) return {};
   const asSent = { ...planFor(permit.target, permit.state, { fields: [], keep: [] }, []), timezone };
   const plan = permit.plan ? asReleased(asSent) : asSent;
-  const free = parts.narrower.load.hold(body.bytes.length);
+  if (release.status >= 300) throw new Refusal("upstream_error", { status: release.status });
   try {
-    const listing = plan.records && (await parts.narrower.list(body, plan).catch(asRefusal));
+    const body = await rereadable(parts, release);
+    if (!body) return {};
+    const listing = plan.records && (await parts.narrower.list(body.open(), plan, isNew).catch(asRefusal));
     // The site policy may have hidden the link to the next page, which the first reading saw.
     if (listing && !(listing instanceof Refusal))
       return { listing, report: release.report ?? listing.report };
+    if (listing && body.isSpent) throw listing;
     // An answer that cannot be listed, for want of a label's column say, may still be cut down to fields.
-    await parts.narrower.narrow(body, plan);
+    await parts.narrower.narrow(body.open(), plan);
     if (listing) throw new Refusal(listing.code, {}, { cause: causeOf(listing.cause) });
     return {};
   } finally {
-    free();
+    answer.abort();
   }
 }

@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import t from "tap";
 import { aliceAt, look, question, submit, unescaped } from "../../support/consent-bank.js";
 import { delegate } from "../../support/device.js";
@@ -156,6 +157,28 @@ deny contains "Too far." if {
       a.answer = (_, response) => answer(response);
       t.equal(offered(await open("tasks:read"), "tasks:read"), choices, why);
     }
+  });
+
+  await t.test("a long answer is listed as it arrives, with the same choices as a short one", async (t) => {
+    const lines = Array.from({ length: 30_000 }, (_, n) => `${n % 29_000},Row ${n},2026-03-01\n`).join("");
+    const answer = (text, headers) => {
+      a.answer = (_, response) =>
+        response.writeHead(200, { "content-type": "text/csv", ...headers }).end(text);
+    };
+    answer(gzipSync(`id,name,day\n${lines}`), { "content-encoding": "gzip" });
+    t.match((await open("tasks:read")).text, "Tick all 29,000");
+    answer(`id,name,day\n${lines}`);
+    const page = await open("tasks:read");
+    t.match(page.text, "Tick all 29,000", "records that share an id are one");
+    const found = await submit(alice, page, "search tasks:read", { "tasks:read.search": "28999" });
+    t.same(found.text.match(/<bdi>Row \d+/g), ["<bdi>Row 28999"]);
+
+    answer(`key,name,day\n${lines}`);
+    t.match(offered(await open("tasks:read"), "tasks:read"), "fields", "with no column of ids");
+    answer(`id,name,day\n${lines}1,"cut short`);
+    const broken = await open("tasks:read");
+    t.equal(offered(broken, "tasks:read"), "", "with a fault at its end");
+    t.notMatch(broken.text, "<bdi>Row");
   });
 
   await t.test("a refusal or a logout between two pages leaves no list", async (t) => {

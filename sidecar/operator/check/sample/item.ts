@@ -119,7 +119,7 @@ export class ItemSample {
     }
     for await (const finding of checkFacets(this.name, answer, listing)) this.#findings.push(finding);
     // In the first records a row's number often equals its id, which would hide a wrong `records.param`.
-    this.#id ??= listing.records
+    this.#id ??= [...listing.records]
       .map(({ id }) => id)
       .sort(byNumber)
       .at(-1);
