@@ -1,4 +1,5 @@
 // Large bodies, end to end: their time, their memory, overload, and how long they hold up other requests.
+import { setTimeout as sleep } from "node:timers/promises";
 import { authorize, Device, PAGE } from "../test/support/device.js";
 import { call } from "../test/support/http.js";
 import { CHOICE, LIST, MB, OTHER_FORMATS, PAYMENTS, paymentList, payments, ROWS } from "./rig/bodies.js";
@@ -44,22 +45,21 @@ async function listing(app) {
   };
 }
 
-/** For 10 MB of each format: the median time, and the slowest 1 KB read beside it, as the median of the rounds. */
+/** For 10 MB of each format: the median time, and the slowest 1 KB read beside it in each round. */
 export function tenMegabytes({ node, baseline, rounds }) {
   return withRig(["app", "baseline"], async (rig) => {
     const app = await start(rig, "app", { node });
     const small = await granted(app, "rows", LIST, { device: new Device("bob") });
     await wrk(small, 3);
-    const timeOf = async (read) => median(await repeat(rounds + 2, () => timed(() => check(read))));
-    const stallOf = async (prepare) =>
-      median(await repeat(rounds, async () => slowestDuring(small, await prepare())));
-    const [ms, stall] = [{}, {}];
+    const timeOf = async (read) => median(await repeat(5, () => timed(() => check(read))));
+    const stallOf = (prepare) => repeat(rounds, async () => slowestDuring(small, await prepare()));
+    const [ms, stalls] = [{}, { nothing: await stallOf(() => () => sleep(200)) }];
     for (const format of FORMATS) {
       const read = app.serve(`10.${format}`, payments(format, 10 * MB));
       ms[format] = await timeOf(read);
-      stall[format] = await stallOf(() => () => check(read));
+      stalls[format] = await stallOf(() => () => check(read));
       const long = app.serve(`long.${format}`, withLongValue(format));
-      stall[`long ${format}`] = await stallOf(() => () => check(long));
+      stalls[`long ${format}`] = await stallOf(() => () => check(long));
     }
     for (const [format, { fields, text, narrowed }] of Object.entries(OTHER_FORMATS)) {
       const all = paymentList(COUNTS[format]);
@@ -68,15 +68,15 @@ export function tenMegabytes({ node, baseline, rounds }) {
         constraints: { fields },
       });
       ms[format] = await timeOf(read);
-      stall[format] = await stallOf(() => () => check(read));
+      stalls[format] = await stallOf(() => () => check(read));
     }
     rig.write("payments", payments("json", 10 * MB).text);
-    stall.listing = await stallOf(() => listing(app));
+    stalls.listing = await stallOf(() => listing(app));
     if (baseline) {
       const older = await start(rig, "baseline", { node, build: baseline });
       ms.baseline = await timeOf(older.serve("10.xml", payments("xml", 10 * MB)));
     }
-    return { ms, stall };
+    return { ms, stalls };
   });
 }
 

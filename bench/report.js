@@ -1,5 +1,6 @@
 // The results as the Markdown tables of docs/reference/performance.md. A row whose part has not run is left out.
 import { VERSIONS } from "../scripts/node-versions.js";
+import { median } from "./rig/measure.js";
 
 const NODES = Object.keys(VERSIONS);
 const forEachNode = (name, group, ...target) =>
@@ -43,9 +44,10 @@ const marked = (text, missed) => (missed ? `**${text}**` : text);
 
 function rateRow(rates, name) {
   const [label, rival, target] = LABELS[name];
-  const { rate, least, most, cpu } = rates[name];
-  const range = least === undefined ? "" : ` (${whole(least)} to ${whole(most)})`;
-  const ratio = rates[rival] && (rate / rates[rival].rate).toFixed(2);
+  const { rate, rounds, cpu } = rates[name];
+  const range = rounds ? ` (${whole(Math.min(...rounds))} to ${whole(Math.max(...rounds))})` : "";
+  // Round by round, since the machine's speed drifts.
+  const ratio = rates[rival] && median(rounds.map((each, n) => each / rates[rival].rounds[n])).toFixed(2);
   const compared = ratio ? [`${marked(ratio, ratio < target)} of ${RIVALS[rival]}`, target?.toFixed(2)] : [];
   return [label, whole(rate) + range, `${whole(cpu)} µs`, compared[0], compared[1]];
 }
@@ -56,22 +58,43 @@ function onEachNode(label, figureOf) {
 }
 
 /** A measure, its figures, their unit, and the most that each should be. */
-function limitRows({ rates, tokens, large, crowded, start }) {
-  const { ms = {}, stall = {} } = large ?? {};
+function limitRows({ rates, tokens, unseen, baselineTokens, large, crowded, start }) {
+  const { ms = {}, stalls = {} } = large ?? {};
+  const stall = Object.fromEntries(Object.entries(stalls).map(([name, rounds]) => [name, median(rounds)]));
+  const worst = (names) => large && Math.max(...names.flatMap((name) => stalls[name]));
   const formats = ["json", "ndjson", "csv", "xml"];
+  const others = ["ics", "html", ...formats.map((name) => `long ${name}`)];
   return [
     ["10 MB narrowed: JSON, NDJSON, CSV", [ms.json, ms.ndjson, ms.csv], "ms"],
-    ["10 MB of XML narrowed", [ms.xml], "ms", 275],
+    ["10 MB of XML narrowed", [ms.xml], "ms", ms.baseline && ms.baseline / 2],
     ["The same by the baseline", [ms.baseline], "ms"],
     ["10 MB of iCalendar narrowed, and a 2 MB page", [ms.ics, ms.html], "ms"],
     ["Slowest 1 KB read beside 10 MB: JSON, NDJSON, CSV, XML", formats.map((name) => stall[name]), "ms", 20],
     ["The same beside one value of 4 MB", formats.map((name) => stall[`long ${name}`]), "ms", 20],
     ["The same beside the calendar, and the page", [stall.ics, stall.html], "ms", 20],
     ["The same while the consent page lists 10 MB", [stall.listing], "ms", 20],
+    ["The same beside nothing", [stall.nothing], "ms"],
+    [
+      "The same in the worst round: those four formats, the listing, any other",
+      [formats, ["listing"], others].map(worst),
+      "ms",
+      20,
+    ],
     ["Added memory, ten 20 MB bodies at once", [crowded?.ten_mb], "MB", 150],
     ["Added memory, a hundred at once", [crowded?.overload_mb], "MB"],
     [`The slowest of the ${crowded?.refused} that get 503 \`busy\``, [crowded?.refusal_ms], "ms"],
-    [...onEachNode("CPU for a token's first request", (node) => tokens[node]?.cpu), "µs", 400],
+    [...onEachNode("CPU for a token's first request", (node) => tokens[node]?.first), "µs", 400],
+    ["The same by the baseline", [baselineTokens?.first], "µs"],
+    [
+      ...onEachNode(
+        "The same if another replica issued it, to a user who is new here",
+        (node) => unseen[node]?.first,
+      ),
+      "µs",
+      400,
+    ],
+    [...onEachNode("CPU to issue a token", (node) => tokens[node]?.trade), "µs"],
+    ["The same by the baseline", [baselineTokens?.trade], "µs"],
     [...onEachNode("Resident memory, one token", (node) => rates[`node${node}`]?.mb), "MB", 200],
     [...onEachNode("Own memory, 10,000 tokens", (node) => tokens[node]?.own_mb), "MB", 200],
     [...onEachNode("The same with mapped files", (node) => tokens[node]?.mb), "MB"],

@@ -14,7 +14,7 @@ import { throughput } from "./throughput.js";
 import { manyTokens, realUse } from "./users.js";
 
 const CHART = "docs/images/throughput.svg";
-const NUMBERS = { runs: 2, rounds: 3, seconds: 2, duration: 60, minutes: 10, node: undefined };
+const NUMBERS = { runs: 2, rounds: 7, seconds: 1, duration: 60, minutes: 10, node: undefined };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -27,25 +27,31 @@ for (const [name, fallback] of Object.entries(NUMBERS))
   options[name] = values[name] === undefined ? fallback : Number(values[name]);
 const only = values.only?.split(",");
 
-const results = { rates: {}, tokens: {} };
+const results = { rates: {}, tokens: {}, unseen: {} };
 const inTurns = (names) => async () => Object.assign(results.rates, await throughput(only ?? names, options));
 const nodes = options.node ? [options.node] : [20, 24];
 
 const DEFAULT_PARTS = {
+  // Those that are compared take their turns next to each other.
   throughput: inTurns([
     "nginx",
     "fastify",
-    "apache",
     "node20",
+    "apache",
     "node24",
     ...(options.baseline ? ["baseline"] : []),
   ]),
-  narrowing: inTurns(["handwritten", "json", "ndjson", "csv"]),
+  narrowing: inTurns(["json", "handwritten", "ndjson", "csv"]),
   async real() {
     for (const node of nodes) results.rates[`real${node}`] = await realUse({ ...options, node });
   },
   async tokens() {
-    for (const node of nodes) results.tokens[node] = await manyTokens({ node });
+    for (const node of nodes) {
+      results.tokens[node] = await manyTokens({ node, traded: true });
+      results.unseen[node] = await manyTokens({ node, traded: false });
+    }
+    if (options.baseline)
+      results.baselineTokens = await manyTokens({ build: options.baseline, traded: true });
   },
   async large() {
     results.large = await tenMegabytes(options);

@@ -5,7 +5,7 @@ import { withRig } from "./rig/rig.js";
 import { wrk } from "./rig/wrk.js";
 
 /**
- * For each contender: its median rate, the least and the most, its median CPU time a request, and its peak memory. Two
+ * For each contender: its rate in each round, their median, its median CPU time a request, and its peak memory. Two
  * processes of the same sidecar can differ by a tenth for as long as they live, so each run starts them all anew.
  */
 export async function throughput(names, options) {
@@ -19,8 +19,7 @@ function summary(rounds) {
   const all = (key) => rounds.map((round) => round[key]);
   return {
     rate: median(all("rate")),
-    least: Math.min(...all("rate")),
-    most: Math.max(...all("rate")),
+    rounds: all("rate"),
     cpu: median(all("cpu")),
     mb: Math.max(...all("mb")),
   };

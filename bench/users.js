@@ -10,26 +10,31 @@ import { wrk } from "./rig/wrk.js";
 
 const USERS = 10_000;
 
-/** The CPU for a request whose token and user are new to the sidecar, and its peak memory with all the tokens in use. */
-export function manyTokens({ node }) {
+/**
+ * The CPU for a token's first request, and the peak memory with all the tokens in use. If `traded`, the sidecar has
+ * issued the tokens. If not, another replica has, and both the token and the user are new to it.
+ */
+export function manyTokens({ node, build, traded }) {
   return withRig(["app"], async (rig) => {
-    const app = await CONTENDERS.delegated(rig, "app", { node });
+    const app = await CONTENDERS.delegated(rig, "app", { node, build });
     const users = await crowd(app.file, { count: USERS });
     const expected = Buffer.from(LIST);
-    const onceEach = (some) =>
-      drive(
-        app,
-        (client) => some.length && read(client, "/users/me/rows", some.pop().access_token, expected),
-      );
-    let first;
+    const onceEach = async (request) => {
+      const each = (some) => drive(app, (client) => some.length && request(client, some.pop()));
+      // The first half has V8 optimise the code.
+      await each(users.slice(0, USERS / 2));
+      return (await each(users.slice(USERS / 2))).cpu;
+    };
+    const result = {};
     const peaks = await peaksDuring(app.pid, async () => {
       await wrk(app, 3);
-      // The first half has V8 optimise what only a first request runs.
-      await onceEach(users.slice(0, USERS / 2));
-      first = await onceEach(users.slice(USERS / 2));
-      await wrk({ ...app, script: inTurn(rig, users) }, 8);
+      if (traded) result.trade = await onceEach(renew);
+      result.first = await onceEach((client, user) =>
+        read(client, "/users/me/rows", user.access_token, expected),
+      );
+      if (traded) await wrk({ ...app, script: inTurn(rig, users) }, 8);
     });
-    return { cpu: first.cpu, ...peaks };
+    return { ...result, ...peaks };
   });
 }
 
