@@ -57,6 +57,8 @@ export class Records {
     sizeCalculation: ({ text }) => text.length + 200,
   });
 
+  #begun = new Map<object, Promise<unknown>>();
+
   constructor(
     readonly store: Store,
     readonly clock: Clock,
@@ -67,19 +69,27 @@ export class Records {
     return this.#decode(ref, text);
   }
 
-  /** Several records of one partition, in one round trip. A missing ref gives `undefined`. */
+  /**
+   * Several records of one partition, in one round trip. A missing ref gives `undefined`. Callers that pass the same
+   * list in one run of promise callbacks share the read: no request arrives, and no write is acknowledged, within one.
+   */
   getAll<const Refs extends readonly (Ref<unknown> | undefined)[]>(
     partition: string,
     refs: Refs,
   ): Promise<Found<Refs>> {
+    const shared = this.#begun.get(refs);
+    if (shared) return shared as Promise<Found<Refs>>;
+    if (this.#begun.size === 0) void Promise.resolve().then(() => (this.#begun = new Map()));
     const names = refs.includes(undefined)
       ? refs.flatMap((ref) => ref?.name ?? [])
       : refs.map((ref) => ref?.name);
-    return this.store.read(partition, names as string[]).then((texts) => {
+    const found = this.store.read(partition, names as string[]).then((texts) => {
       const now = this.clock();
       let next = 0;
       return refs.map((ref) => ref && this.#decode(ref, texts[next++], now)) as Found<Refs>;
     });
+    this.#begun.set(refs, found);
+    return found;
   }
 
   /** A partition's records of one kind. */
