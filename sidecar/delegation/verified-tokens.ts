@@ -1,5 +1,5 @@
-import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { type Fingerprint, fingerprintOf, matches } from "../base/fingerprint.js";
 import { lruBound } from "../base/lru-bound.js";
 import type { Keys } from "../keys/keys.js";
 import type { SessionToken } from "./token-claims.js";
@@ -7,17 +7,10 @@ import type { SessionToken } from "./token-claims.js";
 /** The cache key is the end of the signature: hashing all of a token takes longer than comparing it. */
 const cacheKeyOf = (authorization: string): string => authorization.slice(-12);
 
-/** Past so many tokens, each further one is remembered by its hash, which takes a twentieth of the memory. */
-const MAX_WHOLE = 1000;
-const hashOf = (authorization: string): string => hash("sha256", authorization, "binary");
-
 /** Padded with spaces, one token could fill the cache with long entries. */
 const MAX_LENGTH = 2048;
 
-interface Entry {
-  /** The header as it was sent, or its hash. */
-  readonly proof: string;
-  readonly hashed: boolean;
+interface Entry extends Fingerprint {
   readonly token: SessionToken;
   readonly revision: string;
 }
@@ -34,14 +27,13 @@ export class VerifiedTokens {
   get(authorization: string): SessionToken | undefined {
     const entry = this.#entries.get(cacheKeyOf(authorization));
     if (entry?.revision !== this.keys.revision) return undefined;
-    return entry.proof === (entry.hashed ? hashOf(authorization) : authorization) ? entry.token : undefined;
+    return matches(entry, authorization) ? entry.token : undefined;
   }
 
   /** `revision` is that of the keys before the token was signed or verified: they may have changed meanwhile. */
   add(authorization: string, token: SessionToken, revision: string): void {
     if (authorization.length > MAX_LENGTH) return;
-    const hashed = this.#entries.size >= MAX_WHOLE;
-    const proof = hashed ? hashOf(authorization) : authorization;
-    this.#entries.set(cacheKeyOf(authorization), { proof, hashed, token, revision });
+    const { print, hashed } = fingerprintOf(authorization, this.#entries.size);
+    this.#entries.set(cacheKeyOf(authorization), { print, hashed, token, revision });
   }
 }

@@ -1,5 +1,5 @@
 import { member, members, quoted } from "../base/json-text.js";
-import { memoizeRecent } from "../base/memoize.js";
+import { memoizeLatest } from "../base/memoize.js";
 import { firstOf, type Refusal } from "../base/refusal.js";
 import type { TokenClaims } from "../delegation/token-claims.js";
 import type { Plan } from "../narrowing/plan.js";
@@ -28,9 +28,8 @@ const idPrefix = (id: string | undefined): string | undefined => id?.slice(0, 8)
 const orNull = (text: string | undefined): string => (text === undefined ? "null" : quoted(text));
 
 /** The part of a line that stays the same from one of a caller's requests to the next. */
-const subjectOf = memoizeRecent(
+const subjectOf = memoizeLatest(
   (
-    _caller: object,
     app: string,
     user: string | undefined,
     tokenClaims: TokenClaims | undefined,
@@ -64,7 +63,6 @@ export function logDecision(
   const { path, query } = redact(config, request.originalUrl);
   const [tokenClaims, login] = [state?.tokenClaims, state?.login];
   const subject = subjectOf(
-    tokenClaims ?? login ?? config,
     config.app.id,
     login?.user ?? state?.consent?.user,
     tokenClaims,

@@ -1,6 +1,6 @@
 import { joinPath } from "../base/field-path.js";
 import { member, members, quoted } from "../base/json-text.js";
-import { memoize, memoizeRecent } from "../base/memoize.js";
+import { memoize, memoizeLatest } from "../base/memoize.js";
 import type { Consent } from "../delegation/consents.js";
 import { NOTHING_NEEDED } from "../delegation/leases.js";
 import type { PreparedGrant } from "../delegation/prepared-grant.js";
@@ -25,7 +25,7 @@ const grantFacts = memoize(
 );
 
 // A stored record is the same object while its text in the store is unchanged, so its JSON can be memoized.
-const delegationFacts = memoizeRecent(
+const delegationFacts = memoizeLatest(
   (
     tokenClaims: TokenClaims,
     { item, right }: Wanted,

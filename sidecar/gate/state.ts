@@ -1,6 +1,6 @@
 import type { Need } from "../../compiler/graph/needs.js";
 import { andThen } from "../base/maybe-promise.js";
-import { memoizeRecent } from "../base/memoize.js";
+import { memoizeLatest } from "../base/memoize.js";
 import { Refusal } from "../base/refusal.js";
 import { type Consent, consents, usesRef } from "../delegation/consents.js";
 import { type Edge, edgeRef } from "../delegation/edges.js";
@@ -107,7 +107,7 @@ export interface Wanted {
 type StoredRecords = readonly [Login?, Consent?, Edge?, number?, ...(LeaseSet | undefined)[]];
 
 /** The store keys that a requester's request reads, in the order of `StoredRecords`. */
-const refsOf = memoizeRecent((tokenClaims: TokenClaims, { item, right }: Wanted, needs: readonly Need[]) => {
+const refsOf = memoizeLatest((tokenClaims: TokenClaims, { item, right }: Wanted, needs: readonly Need[]) => {
   const { partition, requester } = tokenClaims;
   return [
     logins.at(partition, tokenClaims.login),

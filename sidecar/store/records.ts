@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { z } from "zod";
 import type { Clock } from "../base/clock.js";
+import { type Fingerprint, fingerprintOf, matches } from "../base/fingerprint.js";
 import { type Store, StoreUnavailable, type Write } from "./store.js";
 
 /** The format that this release writes. Every record carries it as `v`. */
@@ -52,12 +53,9 @@ const ATTEMPTS = 50;
 /** Typed records over a store. Values are shared between readers: never change one. */
 export class Records {
   // Only the parsing is remembered: the text is read from the store every time, and compared.
-  readonly #parsed = new LRUCache<string, { text: string; value: unknown }>({
-    maxSize: 24_000_000,
-    sizeCalculation: ({ text }) => text.length + 200,
-  });
+  readonly #parsed = new LRUCache<string, Fingerprint & { value: unknown }>({ maxSize: 24_000_000 });
 
-  #begun = new Map<object, Promise<unknown>>();
+  #begun: { readonly refs: object; readonly found: Promise<unknown> } | undefined;
 
   constructor(
     readonly store: Store,
@@ -70,16 +68,15 @@ export class Records {
   }
 
   /**
-   * Several records of one partition, in one round trip. A missing ref gives `undefined`. Callers that pass the same
-   * list in one run of promise callbacks share the read: no request arrives, and no write is acknowledged, within one.
+   * Several records of one partition, in one round trip. A missing ref gives `undefined`. Calls in a row with the same
+   * list share a read, within one run of promise callbacks: no request arrives, and no write is acknowledged, during one.
    */
   getAll<const Refs extends readonly (Ref<unknown> | undefined)[]>(
     partition: string,
     refs: Refs,
   ): Promise<Found<Refs>> {
-    const shared = this.#begun.get(refs);
-    if (shared) return shared as Promise<Found<Refs>>;
-    if (this.#begun.size === 0) void Promise.resolve().then(() => (this.#begun = new Map()));
+    if (this.#begun?.refs === refs) return this.#begun.found as Promise<Found<Refs>>;
+    if (!this.#begun) void Promise.resolve().then(() => (this.#begun = undefined));
     const names = refs.includes(undefined)
       ? refs.flatMap((ref) => ref?.name ?? [])
       : refs.map((ref) => ref?.name);
@@ -88,7 +85,7 @@ export class Records {
       let next = 0;
       return refs.map((ref) => ref && this.#decode(ref, texts[next++], now)) as Found<Refs>;
     });
-    this.#begun.set(refs, found);
+    this.#begun = { refs, found };
     return found;
   }
 
@@ -170,9 +167,10 @@ export class Records {
     if (!ref.schema) return Number(text) as T;
     const key = ref.key ?? ref.partition + ref.name;
     let parsed = this.#parsed.get(key);
-    if (parsed?.text !== text) {
-      parsed = { text, value: parseRecord(ref.name, ref.schema, text) };
-      this.#parsed.set(key, parsed);
+    if (!parsed || !matches(parsed, text)) {
+      const { print, hashed } = fingerprintOf(text, this.#parsed.size);
+      parsed = { print, hashed, value: parseRecord(ref.name, ref.schema, text) };
+      this.#parsed.set(key, parsed, { size: text.length + 200 });
     }
     const end = endOf(parsed.value as object);
     return end !== undefined && end <= now ? undefined : (parsed.value as T);
