@@ -11,6 +11,8 @@ type Types = Parse5.TreeAdapterTypeMap<Node, Node, Node, Node, Node, Node, Node,
 const MAX_DEPTH = 512;
 /** The longest stretch of a page that adds nothing to the tree, such as one tag. The parser copies it at every write. */
 const MAX_TOKEN = 4 * 1024 * 1024;
+/** An attribute up to this length takes less room than remembering it would. */
+const SHORT_VALUE = 100;
 /** About how many bytes each takes in the parser. */
 const BYTES = { piece: 150, character: 2 };
 /** No browser shows these, so their own text takes no room in the tree. */
@@ -68,6 +70,8 @@ export class PageParser {
     const contents = new Map<Node, Node>();
     /** The attributes' names of `html` and `body`, to which later tags of theirs may add. */
     const adopted = new Map<Node, Set<string>>();
+    /** An unclosed `a` or `b` is made again in each block, from the same list of attributes. */
+    const firstWith = new WeakMap<object, Node>();
     let mode = parse5().html.DOCUMENT_MODE.NO_QUIRKS;
     const advance = (): void => {
       this.#advanced = true;
@@ -89,7 +93,11 @@ export class PageParser {
       createDocumentFragment: () => tree.createRoot(),
       createElement: (name, namespace, attributes) => {
         const element = tree.createElement(name, namespace);
-        for (const { name, value } of attributes) tree.addAttribute(element, name, value);
+        const first = firstWith.get(attributes);
+        if (first) tree.shareAttributes(element, first);
+        else for (const { name, value } of attributes) tree.addAttribute(element, name, value);
+        if (!first && attributes.some(({ value }) => value.length > SHORT_VALUE))
+          firstWith.set(attributes, element);
         advance();
         return element;
       },

@@ -15,7 +15,7 @@ const BLOCK = 512;
 /** No tag's name starts with "#". Those of elements come after these. */
 const [TEXT, ROOT] = [0, 1];
 /** About how many bytes each takes. A node's include what a query keeps for it. */
-const BYTES = { node: 4 * FIELDS + 40, name: 100 };
+const BYTES = { node: 4 * FIELDS + 80, name: 100 };
 
 /**
  * A page's elements and text, in arrays of numbers. As objects they would take ten times the memory, and no other
@@ -51,6 +51,11 @@ export class Tree {
     const attribute = this.#withText(this.#indexOf(name), value);
     this.#set(attribute, NEXT, this.firstAttribute(element));
     this.#set(element, ATTRIBUTES, attribute);
+  }
+
+  /** Gives an element that has no attributes those of another, in no more room. */
+  shareAttributes(element: Node, other: Node): void {
+    this.#set(element, ATTRIBUTES, this.firstAttribute(other));
   }
 
   /** Makes a node that has no parent a child: the last, or the one before `next`. */

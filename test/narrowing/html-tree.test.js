@@ -21,6 +21,7 @@ const ATTRIBUTES = [
   " class=a id=3 id=4",
   " encoding=text/html",
   " type=hidden",
+  ` title=${"t".repeat(101)}`,
 ];
 const TEXTS = [
   "a",

@@ -272,6 +272,13 @@ t.test("a large or hostile page takes bounded memory, and other work goes on", a
   t.equal(report.released, 10_000);
   t.ok(turns > 30, "the event loop turned meanwhile");
 
+  const unclosed = `<p><a href="${"A".repeat(100_000)}">${"<p>x".repeat(2000)}`;
+  t.equal(
+    (await read(table(row(1)) + unclosed)).report.released,
+    1,
+    "a link that is opened anew takes its room once",
+  );
+
   const reopened = `<p>${Array.from({ length: 400 }, (_, id) => `<b id=${id}>`).join("")}${"<p>x".repeat(5000)}`;
   await refuses(t, () => read("<div>".repeat(100_000)), /nested more than 512/);
   await refuses(t, () => read(reopened), /takes over 128 MB/, "too_large");
