@@ -67,7 +67,7 @@ export function decompressWithin({ bytes, contentEncoding }: Body, maxBody: numb
 }
 
 /** As `decompressWithin`, piece by piece and off the event loop. */
-export function decompressed(body: Body | ArrivingBody, maxBody: number): AsyncIterable<Uint8Array> {
+export function decompressed(body: Body | ArrivingBody, maxBody: number): AsyncGenerator<Uint8Array> {
   let chunks = limited("bytes" in body ? [body.bytes] : body.chunks, maxBody);
   for (const coding of codingsOf(body.contentEncoding)) chunks = limited(undo(coding, chunks), maxBody);
   return chunks;

@@ -151,6 +151,11 @@ deny contains "Too far." if {
       ["no list", json({ other: [] }), ""],
       ["no records yet", json({ rows: [] }), "ids from fields"],
       ["no body", (response) => response.writeHead(204).end(), "ids from fields"],
+      [
+        "no body, compressed",
+        (response) => response.writeHead(200, { "content-encoding": "gzip" }).end(gzipSync("")),
+        "ids from fields",
+      ],
       ["an error", json({}, 500), "ids from fields"],
       ["no label", csv("id,day\n1,2026-03-01\n"), "ids from fields"],
     ]) {
@@ -160,7 +165,7 @@ deny contains "Too far." if {
   });
 
   await t.test("a long answer is listed as it arrives, with the same choices as a short one", async (t) => {
-    const lines = Array.from({ length: 30_000 }, (_, n) => `${n % 29_000},Row ${n},2026-03-01\n`).join("");
+    const lines = Array.from({ length: 50_000 }, (_, n) => `${n % 29_000},Row ${n},2026-03-01\n`).join("");
     const answer = (text, headers) => {
       a.answer = (_, response) =>
         response.writeHead(200, { "content-type": "text/csv", ...headers }).end(text);
@@ -175,6 +180,10 @@ deny contains "Too far." if {
 
     answer(`key,name,day\n${lines}`);
     t.match(offered(await open("tasks:read"), "tasks:read"), "fields", "with no column of ids");
+    answer(gzipSync(`key,name,day\n${lines}`), { "content-encoding": "gzip" });
+    t.match(offered(await open("tasks:read"), "tasks:read"), "fields", "and compressed");
+    answer(Buffer.from(`\ufeffkey,name,day\n${lines}`, "utf16le"));
+    t.match(offered(await open("tasks:read"), "tasks:read"), "fields", "and in UTF-16");
     answer(`id,name,day\n${lines}1,"cut short`);
     const broken = await open("tasks:read");
     t.equal(offered(broken, "tasks:read"), "", "with a fault at its end");
