@@ -15,6 +15,8 @@ import { pace } from "./rig/pace.js";
 import { REST, TESTED, withRig } from "./rig/rig.js";
 import { wrk } from "./rig/wrk.js";
 
+const [ROUNDS, SECONDS] = [3, 2];
+
 const round = (ms) => Math.round(ms * 100) / 100;
 
 function must(response, status) {
@@ -23,16 +25,16 @@ function must(response, status) {
 }
 
 /** At 1,000 requests a second: each percentile through a proxy, less the same straight to nginx. */
-export function addedLatency({ rounds, seconds }) {
+export function addedLatency() {
   return withRig(["app"], async (rig) => {
     const proxies = {
       fastify: await CONTENDERS.fastify(rig),
       delegated: await CONTENDERS.delegated(rig, "app"),
     };
     for (const proxy of Object.values(proxies)) await wrk(proxy, 10);
-    const results = await repeat(rounds, async () => {
-      const times = { direct: await pace({ url: `${rig.upstream}/users/me/rows` }, 1000, seconds) };
-      for (const [name, proxy] of Object.entries(proxies)) times[name] = await pace(proxy, 1000, seconds);
+    const results = await repeat(ROUNDS, async () => {
+      const times = { direct: await pace({ url: `${rig.upstream}/users/me/rows` }, 1000, SECONDS) };
+      for (const [name, proxy] of Object.entries(proxies)) times[name] = await pace(proxy, 1000, SECONDS);
       return times;
     });
     const added = (name, share) =>
@@ -44,9 +46,9 @@ export function addedLatency({ rounds, seconds }) {
 }
 
 /** From the command to a listening port; and from posting a consent whose module is not yet built to its first release. */
-export function startAndConsent({ rounds, node }) {
+export function startAndConsent({ node }) {
   return withRig(["app"], async (rig) => {
-    const results = await repeat(rounds, async () => {
+    const results = await repeat(ROUNDS, async () => {
       const env = { MAUTH_CACHE: mkdtempSync(join(rig.folder, "cache-")) };
       let app;
       const start = async () => {
@@ -98,7 +100,7 @@ async function relay(egress) {
 }
 
 /** In one chain of ten apps, the part that is 2, 5 and 10 long: a request's time, and a revocation's way to the top. */
-export function chains({ rounds }) {
+export function chains() {
   const ids = Array.from({ length: 10 }, (_, n) => `app${n}`);
   return withRig(ids, async (rig) => {
     const apps = await repeat(ids.length, async (n) => {
@@ -122,7 +124,7 @@ export function chains({ rounds }) {
     for (const depth of [2, 5, 10]) {
       const top = apps.at(-depth);
       const request_ms = round(median(await repeat(300, () => read(top))));
-      const revocations = await repeat(rounds, async () => {
+      const revocations = await repeat(ROUNDS, async () => {
         await read(top);
         const ms = await timed(async () => {
           await alice.revoke(apps.at(-1), ids.at(-2));

@@ -46,10 +46,8 @@ const DEFAULT_PARTS = {
     for (const node of nodes) results.rates[`real${node}`] = await realUse({ ...options, node });
   },
   async tokens() {
-    for (const node of nodes) {
-      results.tokens[node] = await manyTokens({ node, traded: true });
-      results.unseen[node] = await manyTokens({ node, traded: false });
-    }
+    for (const node of nodes) results.tokens[node] = await manyTokens({ node, traded: true });
+    results.unseen[nodes[0]] = await manyTokens({ node: nodes[0], traded: false });
     if (options.baseline)
       results.baselineTokens = await manyTokens({ build: options.baseline, traded: true });
   },
@@ -66,8 +64,8 @@ const PARTS = {
   ...DEFAULT_PARTS,
   features: inTurns(["delegated", "redis", "owner", "policy", "leased", "narrowed", "ids10", "ids10000"]),
   consents: inTurns(["consents100", "consents1000000"]),
-  latency: async () => console.log(await addedLatency(options)),
-  chains: async () => console.table(await chains(options)),
+  latency: async () => console.log(await addedLatency()),
+  chains: async () => console.table(await chains()),
   streaming: async () => console.log(await whileStreaming()),
   sizes: async () => console.log(await sizes()),
   soak: async () => console.log(await underLoad(options)),
