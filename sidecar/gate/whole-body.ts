@@ -8,6 +8,22 @@ import type { GateParts } from "./parts.js";
 
 type Parts = Pick<GateParts, "narrower">;
 
+/** An answer's body, decompressed as it arrives, and the length that it was `sent` with. Undefined if it has none. */
+export async function arrivingBody(
+  answer: Exchange,
+  limit: number,
+): Promise<{ chunks: AsyncGenerator<Uint8Array>; sent: number | undefined } | undefined> {
+  const length = Number(answer.headers["content-length"]) || undefined;
+  const contentEncoding = answer.headers["content-encoding"]?.toString();
+  if (length && length > limit) throw pastMaxBody(limit);
+  const chunks = answer.queue();
+  if (!(await chunks.has(1))) return undefined;
+  return {
+    chunks: decompressed({ chunks, length, contentEncoding, contentType: undefined }, limit),
+    sent: length,
+  };
+}
+
 /** All of a release's body, decompressed. Throws `CannotNarrow` past `limit` bytes, and `busy` if there is no room. */
 export async function wholeBody(
   { narrower }: Parts,
@@ -18,14 +34,9 @@ export async function wholeBody(
     if (body.length > limit) throw pastMaxBody(limit);
     return Buffer.from(body.buffer, body.byteOffset, body.length);
   }
-  const length = Number(body.headers["content-length"]) || undefined;
-  const contentEncoding = body.headers["content-encoding"]?.toString();
   try {
-    if (length && length > limit) throw pastMaxBody(limit);
-    const chunks = body.queue();
-    if (!(await chunks.has(1))) return Buffer.alloc(0);
-    const arriving = { chunks, length, contentEncoding, contentType: undefined };
-    return await narrower.load.collect(decompressed(arriving, limit), length);
+    const arriving = await arrivingBody(body, limit);
+    return arriving ? await narrower.load.collect(arriving.chunks, arriving.sent) : Buffer.alloc(0);
   } finally {
     body.abort();
   }

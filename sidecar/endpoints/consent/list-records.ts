@@ -8,19 +8,20 @@ import type { Consent, StoredGrant } from "../../delegation/consents.js";
 import { zoneAndTerms } from "../../delegation/grant-binding.js";
 import { prepare } from "../../delegation/prepared-grant.js";
 import { loggable } from "../../gate/failure.js";
-import { narrow } from "../../gate/narrow.js";
+import { narrow, type Release } from "../../gate/narrow.js";
 import { Pager } from "../../gate/paging/pager.js";
 import type { GateParts } from "../../gate/parts.js";
 import type { DecisionInput } from "../../gate/permit.js";
 import { routeMatcher, type Target } from "../../gate/target.js";
-import { holdUntilClosed } from "../../gate/whole-body.js";
+import { holdUntilClosed, wholeBody } from "../../gate/whole-body.js";
 import type { Body } from "../../narrowing/body.js";
+import { Exchange } from "../../proxy/exchange.js";
 import { addressOf } from "../../routes/fill.js";
 import { allowsMethod } from "../../routes/match.js";
 import type { OwnerVisit } from "../http/visit.js";
 import { AppCaller, BrowserLeft, hasLeft } from "./app-caller.js";
 import type { Offer } from "./choices.js";
-import { asRefusal, bodyOf, type RecordList, readList } from "./record-list.js";
+import { asRefusal, type RecordList, readList } from "./record-list.js";
 
 /** A right's routes that can be read knowing nothing but the owner. */
 export function listAddresses(settings: ItemConfig | undefined, right: string): string[] {
@@ -151,6 +152,15 @@ export class RecordLister {
       return refusal;
     }
   }
+}
+
+/** The whole body of a successful answer, decompressed. */
+async function bodyOf(parts: Pick<GateParts, "config" | "narrower">, release: Release): Promise<Body> {
+  const { status, body } = release;
+  if (status >= 300) throw new Refusal("upstream_error", { status });
+  const bytes = await wholeBody(parts, body, parts.config.max_body);
+  const { headers } = body instanceof Exchange ? body : release;
+  return { bytes, contentType: headers["content-type"]?.toString(), contentEncoding: undefined };
 }
 
 /** The owner's own request, as the requester would make it under a grant that is not saved yet. */

@@ -11,13 +11,11 @@ import type { Pager, PageSource } from "../../gate/paging/pager.js";
 import type { GateParts } from "../../gate/parts.js";
 import type { Permit } from "../../gate/permit.js";
 import { planFor } from "../../gate/plan.js";
-import { wholeBody } from "../../gate/whole-body.js";
-import type { Body } from "../../narrowing/body.js";
 import { CannotNarrow } from "../../narrowing/error.js";
 import { FacetTally } from "../../narrowing/facet-tally.js";
 import { asReleased } from "../../narrowing/html.js";
 import type { ListedRecord, Listing } from "../../narrowing/narrower.js";
-import { Exchange } from "../../proxy/exchange.js";
+import type { Exchange } from "../../proxy/exchange.js";
 import { rereadable } from "./rereadable.js";
 
 type Parts = Pick<GateParts, "config" | "log" | "metrics" | "narrower" | "accounts">;
@@ -50,15 +48,6 @@ export function asRefusal(error: unknown): Refusal {
   if (error instanceof CannotNarrow) return new Refusal("cannot_narrow", {}, { cause: error });
   if (error instanceof Refusal) return error;
   throw error;
-}
-
-/** The whole body of a successful answer, decompressed. */
-export async function bodyOf(parts: Pick<GateParts, "config" | "narrower">, release: Release): Promise<Body> {
-  const { status, body } = release;
-  if (status >= 300) throw new Refusal("upstream_error", { status });
-  const bytes = await wholeBody(parts, body, parts.config.max_body);
-  const { headers } = body instanceof Exchange ? body : release;
-  return { bytes, contentType: headers["content-type"]?.toString(), contentEncoding: undefined };
 }
 
 /** Reads the list that `first` allows, page by page. Of an item with no ids or facets, it only shows that one answer can be narrowed. */

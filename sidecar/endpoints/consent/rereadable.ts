@@ -1,8 +1,8 @@
 import type { Release } from "../../gate/narrow.js";
 import type { GateParts } from "../../gate/parts.js";
-import { type ArrivingBody, type Body, decompressed } from "../../narrowing/body.js";
+import { arrivingBody } from "../../gate/whole-body.js";
+import type { ArrivingBody, Body } from "../../narrowing/body.js";
 import { HEAD_BYTES } from "../../narrowing/csv-header.js";
-import { pastMaxBody } from "../../narrowing/error.js";
 import { Exchange } from "../../proxy/exchange.js";
 
 /** More than it takes to judge a CSV header, even in UTF-16. Whatever fails later, fails every reading. */
@@ -26,15 +26,16 @@ export async function rereadable(
     const whole = { bytes: body, contentType, contentEncoding: undefined };
     return body.length === 0 ? undefined : { open: () => whole, isSpent: false };
   }
-  const contentEncoding = headers["content-encoding"]?.toString();
-  const length = Number(headers["content-length"]) || undefined;
-  if (length && length > config.max_body) throw pastMaxBody(config.max_body);
-  const queue = body.queue();
-  if (!(await queue.has(1))) return undefined;
-  const rest = decompressed({ chunks: queue, length, contentType, contentEncoding }, config.max_body);
+  const arriving = await arrivingBody(body, config.max_body);
+  if (!arriving) return undefined;
+  const { chunks: rest, sent } = arriving;
   const start = await upTo(KEPT, rest);
   if (start.size === 0) return undefined;
-  const known = { length: contentEncoding ? undefined : length, contentType, contentEncoding: undefined };
+  const known = {
+    length: headers["content-encoding"] ? undefined : sent,
+    contentType,
+    contentEncoding: undefined,
+  };
   const rereadable = { open: () => ({ ...known, chunks: chunks() }), isSpent: false };
   async function* chunks(): AsyncGenerator<Uint8Array> {
     yield* start.chunks;
